@@ -1,0 +1,55 @@
+"""Pricing and admission at an EV charging station. Importing registers the environments."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+from ev_station_env.errors import InputError
+
+if TYPE_CHECKING:
+    from ev_station_env.evaluation import evaluate
+    from ev_station_env.policy import Policy
+    from ev_station_env.replay import Replay
+    from ev_station_env.results import Evaluation
+    from ev_station_env.scenario import Scenario
+    from ev_station_env.wrappers import PortRent, VectorPortRent
+
+__all__ = [
+    "Evaluation",
+    "InputError",
+    "Policy",
+    "PortRent",
+    "Replay",
+    "Scenario",
+    "VectorPortRent",
+    "evaluate",
+]
+
+# Loaded on first use: numba and pydantic would triple the time of the import.
+_HOMES = {
+    "Evaluation": "results",
+    "Policy": "policy",
+    "PortRent": "wrappers",
+    "Replay": "replay",
+    "Scenario": "scenario",
+    "VectorPortRent": "wrappers",
+    "evaluate": "evaluation",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+for _name in ("EVStation", "EVStationDiscrete"):
+    # The environments check order and actions themselves, at less cost than the stock wrappers.
+    gymnasium.register(
+        f"{_name}-v0",
+        entry_point=f"ev_station_env.env:{_name}Env",
+        vector_entry_point=f"ev_station_env.vector:{_name}VectorEnv",
+        order_enforce=False,
+        disable_env_checker=True,
+    )

@@ -1,0 +1,62 @@
+"""The two action spaces. Both come down to a pair: whether to admit, and a price level."""
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from ev_station_env.arrays import Array, Floats, Floats32
+from ev_station_env.errors import InputError, whole_number
+from ev_station_env.scenario import Scenario
+
+PRICE_LEVELS = 31
+
+
+def continuous_space() -> Box:
+    """A new action space of `EVStation-v0`."""
+    return Box(-1.0, 1.0, (2,), np.float32)
+
+
+def discrete_pairs(price_levels: int) -> Floats:
+    """The continuous action that each discrete action stands for."""
+    count = whole_number("price_levels", price_levels, 2, 10_000)
+    admitting = np.column_stack([np.ones(count), np.linspace(-1, 1, count)])
+    return np.vstack([[-1.0, 1.0], admitting])
+
+
+def encode(scenario: Scenario, admit: ArrayLike, price: ArrayLike) -> Floats32:
+    """The continuous actions, (n, 2), for these decisions."""
+    low, high = scenario.price_range
+    admits, prices = np.broadcast_arrays(np.atleast_1d(admit), np.asarray(price, np.float64))
+    actions = np.empty((len(admits), 2), np.float32)
+    actions[:, 0] = 2.0 * admits.astype(bool) - 1
+    actions[:, 1] = np.clip(2 * (prices - low) / (high - low) - 1, -1, 1) if high > low else 0
+    return actions
+
+
+def check_continuous(action: object, shape: tuple[int, ...]) -> Floats:
+    """The action as a contiguous float64 array, or an error."""
+    array = _numbers(action, shape, "fiu", "numbers")
+    if not np.isfinite(array).all():
+        raise InputError(f"the action must be finite, but holds {array[~np.isfinite(array)][0]}")
+    return np.array(array, np.float64, order="C")
+
+
+def check_discrete(action: object, shape: tuple[int, ...], pairs: Floats) -> Floats:
+    """The continuous actions for these discrete ones, or an error."""
+    array = _numbers(action, shape, "iu", "whole numbers")
+    if array.min() < 0 or array.max() >= len(pairs):
+        wrong = array[(array < 0) | (array >= len(pairs))][0]
+        raise InputError(f"the action must be from 0 to {len(pairs) - 1}, not {wrong}")
+    return np.asarray(pairs.take(array, axis=0))
+
+
+def _numbers(action: object, shape: tuple[int, ...], kinds: str, what: str) -> Array:
+    try:
+        array = np.asarray(action)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"the action must be an array of shape {shape}: {error}") from None
+    if array.dtype.kind not in kinds:
+        raise InputError(f"the action must hold {what}, not {action!r:.60}")
+    if array.shape != shape:
+        raise InputError(f"the action must have shape {shape}, not {array.shape}")
+    return array

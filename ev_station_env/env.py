@@ -1,0 +1,186 @@
+"""The single Gymnasium environments."""
+
+from math import isfinite
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
+
+from ev_station_env import actions, kernel
+from ev_station_env.arrays import Floats32
+from ev_station_env.compiled import specialised
+from ev_station_env.errors import InputError, suggest
+from ev_station_env.replay import Replay
+from ev_station_env.scenario import Scenario, ScenarioLike
+from ev_station_env.seeds import check_seed
+from ev_station_env.stations import Stations
+
+if TYPE_CHECKING:
+    from ev_station_env.rendering import Viewer
+
+_FLOAT32 = np.dtype(np.float32)
+
+
+class EVStationEnv(gymnasium.Env[Floats32, Any]):
+    """A charging station that quotes each arriving car a price, and admits it or not.
+
+    ## Description
+    Cars arrive as a Poisson process whose rate follows the time of day. One step is one car. The
+    higher the price, the less its driver buys. Admitted cars go first come, first served to the
+    port that frees first. A car that finds every parking space taken is turned away.
+
+    ## Actions
+    `Box(-1, 1, (2,), float32)`. `a[0] > 0` admits. `a[1]` maps linearly onto
+    `scenario.price_range`. Values outside are clipped.
+
+    ## Observations
+    A flat float32 `Box`, named by `observation_names`: the sorted port backlogs, the cars
+    present, the clock, the arrival rate, the energy cost and the arriving car's parameters.
+
+    ## Reward
+    For an admitted car, its payment less the energy's cost and the waiting penalty, each counted
+    up to the close. For a car that leaves uncharged, minus the rejection penalty.
+
+    ## Start and end
+    The station starts empty. The episode is `terminated` when the clock reaches the close, and
+    its return is the profit of that window. A window with no arrival is one step with reward 0.
+
+    ## Info
+    `time_min`, `admitted`, `price`, `energy_kwh` and `wait_min` of the car just decided.
+
+    ## Arguments
+    - `scenario`: a built-in name, a TOML file, a mapping or a `Scenario`.
+    - `render_mode`: `"rgb_array"`, `"human"` or `"ansi"`.
+    - `replay`: a `Replay` of given days, in place of Poisson arrivals.
+    - Any key of the scenario, as an override: `ports=6`.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        render_mode: str | None = None,
+        replay: Replay | None = None,
+        **overrides: Any,
+    ) -> None:
+        modes = EVStationEnv.metadata["render_modes"]
+        if render_mode is not None and render_mode not in modes:
+            hint = suggest(str(render_mode), modes)
+            raise InputError(f"unknown render_mode {render_mode!r}: {hint}")
+        # Gymnasium's vector environments write into their first environment's metadata.
+        self.metadata = dict(self.metadata)
+        self.render_mode = render_mode
+        self.scenario = Scenario.load(scenario, **overrides)
+        self._stations = Stations(self.scenario, 1, replay)
+        self.observation_names = self._stations.observations.names
+        self.observation_space = self._stations.observations.space()
+        self.action_space = actions.continuous_space()
+        self._features = len(self.observation_names)
+        self._not_running: str | None = "before reset()"
+        self._seeded_by: np.random.Generator | None = None
+        self._viewer: Viewer | None = None
+        if render_mode is not None:
+            from ev_station_env import rendering
+
+            self._viewer = rendering.Viewer(self.scenario, render_mode, self.metadata["render_fps"])
+
+        self._bind()
+
+    def _bind(self) -> None:
+        world, observation = self._stations.world, np.empty(0, _FLOAT32)
+        self._step = specialised(kernel.step_one, world, 0.0, 0.0, observation)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_step"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        if seed is not None:
+            self._stations.seed(check_seed(seed))
+            super().reset(seed=int(seed))
+        elif self.np_random is not self._seeded_by:
+            self._stations.seed(self.np_random.integers(2**62))
+        self._seeded_by = self.np_random
+        observation = self._stations.reset()[0]
+        self._not_running = None
+        if self._viewer is not None:
+            self._viewer.reset()
+        return observation, {}
+
+    def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
+        if self._not_running:
+            raise ResetNeeded(f"step() was called {self._not_running}")
+        admit, level = self._read_action(action)
+        observation = np.empty(self._features, _FLOAT32)
+        reward, ended, time, price, energy, wait, charge = self._step(
+            self._stations.world, admit, level, observation
+        )
+        info = {
+            "time_min": time,
+            "admitted": energy > 0.0,
+            "price": price,
+            "energy_kwh": energy,
+            "wait_min": wait,
+        }
+        if ended:
+            self._not_running = "after the episode ended; call reset()"
+        if self._viewer is not None:
+            self._viewer.record(info, reward, charge, offered=admit > 0, ended=ended)
+        return observation, reward, ended, False, info
+
+    def _read_action(self, action: Any) -> list[float]:
+        # The usual action takes a short cut, as the full check costs more than the step.
+        if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == (2,):
+            pair: list[float] = action.tolist()
+            if isfinite(pair[0] + pair[1]):
+                return pair
+        pair = actions.check_continuous(action, (2,)).tolist()
+        return pair
+
+    def render(self) -> Any:
+        if self._viewer is None:
+            gymnasium.logger.warn("render() draws nothing: pass render_mode to gym.make")
+            return None
+        if self._seeded_by is None:
+            raise ResetNeeded("render() was called before reset()")
+        return self._viewer.render()
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+
+
+class EVStationDiscreteEnv(EVStationEnv):
+    """`EVStationEnv` with `Discrete(price_levels + 1)` actions.
+
+    0 turns the car away. k admits it at the k-th of `price_levels` prices, evenly spaced over
+    `scenario.price_range` from the lowest up.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        render_mode: str | None = None,
+        replay: Replay | None = None,
+        price_levels: int = actions.PRICE_LEVELS,
+        **overrides: Any,
+    ) -> None:
+        super().__init__(scenario, render_mode, replay, **overrides)
+        self._pairs = actions.discrete_pairs(price_levels)
+        self._listed: list[list[float]] = self._pairs.tolist()
+        self.action_space = Discrete(len(self._pairs))
+
+    def _read_action(self, action: Any) -> list[float]:
+        if type(action) in (int, np.int64) and 0 <= action < len(self._listed):
+            pair: list[float] = self._listed[action]
+        else:
+            pair = actions.check_discrete(action, (), self._pairs).tolist()
+        return pair

@@ -1,0 +1,119 @@
+"""Playing a policy on many days at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Discrete
+
+from ev_station_env import actions, kernel
+from ev_station_env.arrays import Array, Floats
+from ev_station_env.errors import InputError, whole_number
+from ev_station_env.policy import Predictor
+from ev_station_env.replay import Replay
+from ev_station_env.results import Evaluation
+from ev_station_env.scenario import Scenario, ScenarioLike
+from ev_station_env.seeds import check_seed
+from ev_station_env.stations import Stations
+from ev_station_env.tally import Tally
+
+MAX_EPISODES = 1_000_000
+_BATCH = 2048
+
+_CAR_FIELDS = ("time_min", "admitted", "price", "energy_kwh", "wait_min", "charge_min", "reward")
+CAR = np.dtype(
+    [("episode", "i8"), *((name, "?" if name == "admitted" else "f8") for name in _CAR_FIELDS)]
+)
+
+
+def evaluate(
+    policy: Predictor,
+    scenario: ScenarioLike = "paper",
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    replay: Replay | None = None,
+    keep_cars: int = 0,
+    progress: Callable[[int], None] | None = None,
+) -> Evaluation:
+    """Play `policy` and measure it.
+
+    The days are those that a single environment gives after `reset(seed=seed)` and then plain
+    resets, so they are the same for every policy.
+
+    Args:
+        policy: anything with SB3's `predict` that takes a batch, for either action space.
+        scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
+        episodes: by default 1,000, or each day of the replay once.
+        seed: chooses the days.
+        replay: given days in place of Poisson arrivals.
+        keep_cars: the number of episodes, from the first, whose cars are kept in `.cars`.
+        progress: called with the number of episodes just finished.
+    """
+    scenario = Scenario.load(scenario)
+    if not callable(getattr(policy, "predict", None)) or isinstance(policy, type):
+        raise InputError(f"a policy must be an object with a predict method, not {policy!r:.60}")
+    count = count_episodes(episodes, replay)
+    word, kept = check_seed(seed), whole_number("keep_cars", keep_cars, 0)
+    tally, cars = Tally(scenario, count), [np.zeros(0, CAR)]
+    for first in range(0, count, _BATCH):
+        stations = Stations(scenario, min(_BATCH, count - first), replay)
+        stations.seed(word, first + np.arange(stations.count))
+        observations, state = stations.reset(), None
+        starting, left = np.ones(stations.count, bool), stations.count
+        while left:
+            action, state = policy.predict(
+                observations, state=state, episode_start=starting, deterministic=True
+            )
+            pairs = as_pairs(policy, action, stations.count)
+            observations, _, out = stations.step(pairs, kernel.NO_RESET)
+            starting = np.zeros(stations.count, bool)
+            tally.add(out, first)
+            if first < kept:
+                cars.append(_cars(out, first, kept, scenario.close_min))
+            ended = int(np.count_nonzero(out.terminated))
+            left -= ended
+            if progress and ended:
+                progress(ended)
+    records = np.concatenate(cars)
+    return Evaluation(
+        **tally.metrics(),
+        episodes=count,
+        seed=int(seed),
+        periods=tally.periods(),
+        episode_profits_per_hour=tally.profits_per_hour(),
+        wait_percentiles_min=tally.wait_percentiles_min(),
+        cars=records[np.argsort(records["episode"], kind="stable")],
+    )
+
+
+def count_episodes(episodes: int | None, replay: Replay | None) -> int:
+    """The number of episodes to play, checked."""
+    if not isinstance(replay, Replay):
+        return whole_number("episodes", 1000 if episodes is None else episodes, 1, MAX_EPISODES)
+    count = whole_number("episodes", len(replay) if episodes is None else episodes, 1)
+    if count > len(replay):
+        # A day played twice would narrow the interval without adding evidence.
+        raise InputError(f"episodes is {count}, but the replay has only {len(replay)} days")
+    return count
+
+
+def as_pairs(policy: Any, action: Any, count: int) -> Floats:
+    """A policy's batch of actions, of either space, as checked continuous ones."""
+    space = getattr(policy, "action_space", None)
+    if isinstance(space, Discrete):
+        return actions.check_discrete(action, (count,), actions.discrete_pairs(int(space.n) - 1))
+    if np.ndim(action) == 1 and np.asarray(action).dtype.kind in "iu":
+        return actions.check_discrete(
+            action, (count,), actions.discrete_pairs(actions.PRICE_LEVELS)
+        )
+    return actions.check_continuous(action, (count, 2))
+
+
+def _cars(out: kernel.Outcomes, first: int, kept: int, close_min: float) -> Array:
+    rows = np.flatnonzero((out.decided & (out.time_min < close_min))[: kept - first])
+    records = np.zeros(len(rows), CAR)
+    records["episode"] = first + rows
+    for name in _CAR_FIELDS:
+        records[name] = getattr(out, name)[rows]
+    return records

@@ -1,0 +1,109 @@
+"""What a policy sees: the features' names and scales, and the way back to natural units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from ev_station_env.arrays import Floats, Ints
+from ev_station_env.errors import InputError
+from ev_station_env.scenario import Scenario
+from ev_station_env.timetable import DAY_MIN
+
+_AFTER_BACKLOGS = (
+    "cars_present",
+    "time_of_day",
+    "time_left",
+    "near_close",
+    "arrival_rate",
+    "energy_cost",
+    "car_battery",
+    "car_utility",
+    "car_beta",
+    "car_power",
+)
+# A float32 clock is good to about this, and a logged car may arrive exactly as a period starts.
+_CLOCK_SLACK_MIN = 1e-4
+
+
+@dataclass(frozen=True)
+class Situation:
+    """A batch of n observations in natural units."""
+
+    backlog_min: Floats  # (n, ports), ascending: the time until each port is free
+    cars_present: Ints  # (n,), charging or waiting
+    time_min: Floats  # (n,), from the episode's start
+    period: Ints  # (n,), an index into `scenario.periods`
+    driver: Ints  # (n,), an index into `scenario.drivers`
+
+    @property
+    def wait_min(self) -> Floats:
+        """How long the arriving car would wait."""
+        return self.backlog_min[:, 0]
+
+
+class Observations:
+    """The observation's layout for one scenario. Trained agents depend on every scale here."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.names = (*(f"backlog_{port}" for port in range(scenario.ports)), *_AFTER_BACKLOGS)
+        self.backlog_scale_min = 2 * _typical_charge_min(scenario)
+        table = scenario.timetable
+        self.seen_rate = _by_largest(table.arrivals_per_min)
+        self.seen_cost = _by_largest(table.energy_cost_per_kwh)
+        cars = [(d.battery_kwh, d.full_utility, d.beta_per_kwh) for d in scenario.drivers]
+        power = scenario.power_kw / scenario.port_power_kw
+        self.seen_cars: Floats = np.column_stack([_by_largest(np.array(cars)), power])
+
+    def space(self) -> Box:
+        """A new observation space."""
+        low = np.array([-(name == "energy_cost") for name in self.names], np.float32)
+        return Box(low, np.ones_like(low), dtype=np.float32)
+
+    def batch(self, observation: ArrayLike) -> Floats:
+        """One observation or many as an (n, features) array, or an error."""
+        rows = np.asarray(observation, np.float64)
+        if rows.ndim not in (1, 2) or rows.shape[-1] != len(self.names):
+            raise InputError(
+                f"an observation of scenario {self.scenario.name!r} has {len(self.names)} values "
+                f"({self.scenario.ports} ports), but this one has shape {rows.shape}"
+            )
+        if not np.isfinite(rows).all():
+            raise InputError("the observation holds a value that is not finite")
+        return np.atleast_2d(rows)
+
+    def decode(self, observation: ArrayLike) -> Situation:
+        """One observation, or a batch, in natural units."""
+        rows, scenario = self.batch(observation), self.scenario
+        seen = dict(zip(_AFTER_BACKLOGS, rows.T[scenario.ports :], strict=True))
+        squashed = np.clip(rows[:, : scenario.ports], 0, 1 - 2**-25)
+        # The time left tells which day it is; the time of day is the more precise.
+        rough = scenario.close_min * (1 - seen["time_left"])
+        fine = seen["time_of_day"] * DAY_MIN - scenario.timetable.start_min
+        time = np.clip(fine + DAY_MIN * np.rint((rough - fine) / DAY_MIN), 0, scenario.close_min)
+        driver = np.zeros(len(rows), np.int64)
+        if len(self.seen_cars) > 1:
+            driver = np.abs(rows[:, None, -4:] - self.seen_cars).sum(axis=2).argmin(axis=1)
+        return Situation(
+            backlog_min=self.backlog_scale_min * squashed / (1 - squashed),
+            cars_present=np.rint(seen["cars_present"] * scenario.parking_spaces).astype(np.int64),
+            time_min=time,
+            period=scenario.timetable.period_at(time + _CLOCK_SLACK_MIN),
+            driver=driver,
+        )
+
+
+def _by_largest(values: Floats) -> Floats:
+    largest = np.abs(values).max(axis=0)
+    return np.asarray(values / np.where(largest > 0, largest, 1))
+
+
+def _typical_charge_min(scenario: Scenario) -> float:
+    """The charging time that fills the ports at peak traffic, as far as the prices allow it."""
+    demand = np.array([driver.demand_kwh(scenario.price_range) for driver in scenario.drivers])
+    longest, shortest = 60 * (scenario.shares / scenario.power_kw) @ demand
+    peak = scenario.timetable.arrivals_per_min.max()
+    filling = scenario.ports / peak if peak > 1e-12 else np.inf
+    return float(np.clip(filling, shortest, longest)) or 1.0

@@ -1,0 +1,42 @@
+"""Given arrivals in place of Poisson ones."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ev_station_env.arrays import Floats, Ints
+from ev_station_env.errors import InputError
+
+
+class Replay:
+    """Days of arrivals, for `gym.make(..., replay=)` and `evaluate(..., replay=)`.
+
+    Each day is a pair: the arrival times in minutes from the episode's start, ascending, and each
+    car's index into `scenario.drivers` (or one index for all). Cars after the close never come.
+    `reset(seed=s)` plays day `s % len(replay)`, and each later episode the day after.
+    """
+
+    def __init__(self, days: Iterable[tuple[ArrayLike, ArrayLike]]) -> None:
+        self.days = tuple(_check_day(number, day) for number, day in enumerate(days))
+        if not self.days:
+            raise InputError("a replay needs at least one day")
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+
+def _check_day(number: int, day: tuple[ArrayLike, ArrayLike]) -> tuple[Floats, Ints]:
+    try:
+        times_min, drivers = day
+        times = np.array(times_min, np.float64)
+        classes = np.broadcast_to(np.asarray(drivers), times.shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"replay day {number} must be a pair: arrival minutes, and as many driver classes"
+        ) from None
+    if times.ndim != 1 or not np.isfinite(times).all() or (np.diff(times, prepend=0) < 0).any():
+        raise InputError(f"replay day {number}: times must be finite, from 0 up, and in order")
+    if classes.size and (classes.dtype.kind not in "iu" or classes.min() < 0):
+        raise InputError(f"replay day {number}: driver classes must be whole numbers from 0 up")
+    return times, classes.astype(np.int64)

@@ -1,0 +1,77 @@
+"""What an evaluation finds."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from ev_station_env.arrays import Array, Floats
+from ev_station_env.errors import InputError
+
+
+def mean_ci95(samples: Floats) -> tuple[float, float]:
+    """The mean and the half-width of its 95% Student interval, which is NaN for one sample."""
+    from scipy.special import stdtrit
+
+    count = len(samples)
+    spread = np.std(samples, ddof=1) / math.sqrt(count) if count > 1 else math.nan
+    return float(np.mean(samples)), float(stdtrit(count - 1, 0.975) * spread)
+
+
+def json_number(value: Any) -> Any:
+    """JSON has no NaN: what is not defined becomes null."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """Means over the episodes. Waits are those of admitted cars, before any cut at the close."""
+
+    profit_per_hour: float
+    profit_ci95: float  # The half-width of the 95% interval
+    arrivals_per_hour: float
+    admission_rate: float
+    mean_wait_min: float
+    p95_wait_min: float
+    mean_price: float  # Weighted by the energy sold
+    energy_kwh_per_hour: float
+    port_utilization: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON values."""
+        return {each.name: json_number(getattr(self, each.name)) for each in fields(Metrics)}
+
+
+@dataclass(frozen=True)
+class PeriodMetrics(Metrics):
+    """One period, by its own hours. A car counts where it arrived, its energy where it flowed."""
+
+    start: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"start": self.start, **super().to_dict()}
+
+
+@dataclass(frozen=True)
+class Evaluation(Metrics):
+    """One policy's results on a set of days."""
+
+    episodes: int
+    seed: int
+    periods: tuple[PeriodMetrics, ...] = field(repr=False)  # Those that an episode reaches
+    # (episodes,): each episode's profit an hour.
+    episode_profits_per_hour: Floats = field(repr=False, compare=False)
+    # (101,): the waits of admitted cars at percentiles 0 to 100, each good to 0.2%.
+    wait_percentiles_min: Floats = field(repr=False, compare=False)
+    # A record for each car of the first `keep_cars` episodes; see `evaluation.CAR`.
+    cars: Array = field(repr=False, compare=False)
+
+    def difference(self, other: "Evaluation") -> tuple[float, float]:
+        """The profit an hour over `other` on the same days, and its 95% half-width."""
+        if (self.episodes, self.seed) != (other.episodes, other.seed):
+            raise InputError("a paired difference needs the same episodes and seed on both sides")
+        return mean_ci95(self.episode_profits_per_hour - other.episode_profits_per_hour)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**super().to_dict(), "periods": [period.to_dict() for period in self.periods]}

@@ -1,0 +1,91 @@
+"""From a name, a file or a mapping to a scenario's raw keys, and overrides on them."""
+
+import dataclasses
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ev_station_env.errors import InputError, suggest
+from ev_station_env.files import marked_encoding, read_bytes
+
+MAX_FILE_BYTES = 2**20
+_BUILT_IN = Path(__file__).parent / "scenarios"
+
+
+def built_in_names() -> list[str]:
+    """The scenarios that ship with the package."""
+    return sorted(file.stem for file in _BUILT_IN.glob("*.toml"))
+
+
+def read(source: object) -> tuple[dict[str, Any], str]:
+    """A private copy of the source's keys, and what to call the source in a message."""
+    if isinstance(source, Mapping):
+        return _copy(source), "scenario"
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"scenario must be a name, a path, a mapping or a Scenario, not {source!r:.60}"
+        )
+    names = built_in_names()
+    if isinstance(source, str) and source in names:
+        return _read_toml(_BUILT_IN / f"{source}.toml"), f"scenario {source}"
+    path = Path(source).expanduser()
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"scenario {str(source)!r} is not built in, and there is no such file: "
+            + suggest(str(source), names)
+        )
+    return {"name": path.stem[:200], **_read_toml(path)}, str(path)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    data = read_bytes(path, MAX_FILE_BYTES)
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
+    try:
+        content = tomllib.loads("\n".join(lines))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        number = str(error).partition("at line ")[2].partition(",")[0]
+        shown = f": {lines[int(number) - 1].strip()!r:.80}" if number.isdigit() else ""
+        raise InputError(f"{path} is not valid TOML: {error}{shown}") from None
+    if not content:
+        raise InputError(f"{path} is empty: it holds no scenario keys")
+    return content
+
+
+def _copy(value: Any) -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return dataclasses.asdict(value)
+    if isinstance(value, Mapping):
+        return {str(key): _copy(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_copy(each) for each in value]
+    return value
+
+
+def override(content: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Set each key in place. A dotted key names one table of a list by number, or all of them."""
+    for key, value in overrides.items():
+        _assign(content, key.split("."), _copy(value), key)
+
+
+def _assign(target: Any, path: list[str], value: Any, key: str) -> None:
+    head, *rest = path
+    if isinstance(target, list) and not head.isdecimal():
+        for table in target:
+            _assign(table, path, value, key)
+    elif isinstance(target, list) and rest:
+        if int(head) >= len(target):
+            raise InputError(f"cannot set {key}: the list has {len(target)}, numbered from 0")
+        _assign(target[int(head)], rest, value, key)
+    elif not isinstance(target, dict):
+        raise InputError(f"cannot set {key}: {head!r} is not a key of a table")
+    elif rest:
+        _assign(target.setdefault(head, {}), rest, value, key)
+    else:
+        target[head] = value

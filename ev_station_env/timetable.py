@@ -1,0 +1,60 @@
+"""The daily cycle of periods, seen from an episode's clock."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ev_station_env.arrays import Floats, Ints
+
+DAY_MIN = 1440
+
+
+class Timetable:
+    """Arrays with one entry a period, in the scenario's order. Times are episode minutes."""
+
+    def __init__(
+        self,
+        start_min: int,
+        period_starts_min: Sequence[int],
+        arrivals_per_min: Sequence[float],
+        energy_cost_per_kwh: Sequence[float],
+    ) -> None:
+        starts = np.array(period_starts_min)
+        self.start_min = start_min
+        self.arrivals_per_min: Floats = np.array(arrivals_per_min, np.float64)
+        self.energy_cost_per_kwh: Floats = np.array(energy_cost_per_kwh, np.float64)
+        self.length_min: Ints = (np.roll(starts, -1) - starts - 1) % DAY_MIN + 1
+        # The first period may have begun before the episode did.
+        self.lead_min = int(start_min - starts[0]) % DAY_MIN
+        # Periods start on whole minutes, so a table by minute is exact.
+        cycle = np.repeat(np.arange(len(starts)), self.length_min)
+        self.period_by_minute: Ints = np.roll(cycle, -self.lead_min)
+        for array in vars(self).values():
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+
+    def period_at(self, time_min: ArrayLike) -> Ints:
+        """The index of the period in force."""
+        minute = np.asarray(time_min).astype(np.int64) % DAY_MIN
+        return np.asarray(self.period_by_minute[minute])
+
+    def integral(self, by_period: ArrayLike, time_min: ArrayLike) -> Floats:
+        """The integral, from the episode's start, of a quantity that is constant by period."""
+        rates = np.asarray(by_period, np.float64)[self.period_by_minute]
+        sums = np.cumsum(rates) - rates
+        time = np.asarray(time_min, np.float64)
+        whole = time.astype(np.int64)
+        days = whole // DAY_MIN
+        minute = whole - days * DAY_MIN
+        return np.asarray(days * rates.sum() + sums[minute] + (time - whole) * rates[minute])
+
+    def minutes_by_period(self, close_min: float) -> Floats:
+        """How long an episode spends in each period."""
+        days, rest = divmod(close_min, DAY_MIN)
+        visits = days + np.clip(rest - np.arange(DAY_MIN), 0, 1)
+        return np.asarray(np.bincount(self.period_by_minute, visits), np.float64)
+
+    def expected_arrivals(self, close_min: float) -> float:
+        """The mean number of cars in an episode."""
+        return float(self.integral(self.arrivals_per_min, close_min))

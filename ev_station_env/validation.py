@@ -1,0 +1,71 @@
+"""The field types of a scenario, and pydantic's errors put in plain words."""
+
+import datetime
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError
+
+from ev_station_env.errors import suggest
+
+CONFIG = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+# Keeps products of a few values far from overflow, in any currency.
+LARGEST = 1e9
+SMALLEST = 1e-6
+
+
+def _plain(value: object) -> object:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _clock(value: object) -> str:
+    text = value.isoformat() if isinstance(value, datetime.time) else value
+    found = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(text).strip())
+    if not found:
+        raise ValueError(f'must be a time of day from "00:00" to "23:59", not {value!r}')
+    return f"{int(found[1]):02}:{found[2]}"
+
+
+def clock_min(clock: str) -> int:
+    """Minutes after midnight of a validated "HH:MM"."""
+    return int(clock[:2]) * 60 + int(clock[3:])
+
+
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_plain)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False), BeforeValidator(_plain)]
+Signed = Annotated[Number, Field(ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[Number, Field(ge=0, le=LARGEST)]
+Positive = Annotated[Number, Field(ge=SMALLEST, le=LARGEST)]
+Clock = Annotated[str, BeforeValidator(_clock)]
+Label = Annotated[str, Field(strict=True, min_length=1, max_length=200)]
+
+
+def explain(error: ValidationError, keys: Mapping[str, Iterable[str]]) -> str:
+    """Every fault, by its key. `keys` holds the known keys of each table, "" for the top."""
+    faults = []
+    for each in error.errors():
+        place = ".".join(map(str, each["loc"]))
+        kind, limits = each["type"], each.get("ctx", {})
+        if kind in ("unexpected_keyword_argument", "extra_forbidden"):
+            table = str(each["loc"][0]) if len(each["loc"]) > 1 else ""
+            hint = suggest(str(each["loc"][-1]), keys.get(table, ()))
+            faults.insert(0, f"unknown key {place!r}: {hint}")
+        elif kind == "missing":
+            faults.append(f"{place} is missing")
+        elif kind == "value_error":
+            faults.append(f"{place} {limits['error']}".strip())
+        else:
+            if "le" in limits:
+                rule = f"must be at most {limits['le']:,.10g}"
+            elif "ge" in limits:
+                rule = f"must be at least {limits['ge']:.10g}"
+            elif kind in ("tuple_type", "dataclass_type", "model_type"):
+                rule = "must be a list of tables" if kind == "tuple_type" else "must be a table"
+            else:
+                rule = re.sub(r"^\w+ should", "must", each["msg"])
+            faults.append(f"{place} {rule}, not {each['input']!r:.60}")
+    more = f"; and {len(faults) - 5} more" if len(faults) > 5 else ""
+    return "; ".join(faults[:5]) + more

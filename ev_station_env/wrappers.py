@@ -1,0 +1,108 @@
+"""Port-rent reward shaping, for training.
+
+Selling a long charge pays at once and costs later, through the cars that then wait or leave. The
+rent moves that cost forward: each step pays for the port-minutes that it sold and for those that
+stand idle until the next car, both cut at the close. Every port-minute of an episode is paid for
+exactly once, so returns shift by a constant and the best policy stays the same.
+"""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from ev_station_env.arrays import Bools, Floats
+from ev_station_env.errors import InputError, finite_number
+from ev_station_env.fluid import solve_fluid
+from ev_station_env.scenario import Scenario
+from ev_station_env.stations import Stations
+
+
+def default_rents(scenario: Scenario) -> Floats:
+    """Each period's rent for a port-minute: what one more would earn in the fluid model."""
+    return solve_fluid(scenario).rent_per_port_min
+
+
+class RentLedger:
+    """The rent that each station of a batch has paid so far in its episode."""
+
+    def __init__(self, stations: Stations, rent_per_port_min: float | None = None) -> None:
+        scenario = stations.scenario
+        self._stations = stations
+        if rent_per_port_min is None:
+            self._rents = default_rents(scenario)
+        else:
+            rent = finite_number("rent_per_port_min", rent_per_port_min, 0)
+            self._rents = np.full(len(scenario.periods), rent)
+        self._whole = scenario.ports * scenario.timetable.integral(self._rents, scenario.close_min)
+        self.paid = np.zeros(stations.count)
+
+    def charge(self, decided: Bools | bool, terminated: Bools | bool) -> Floats:
+        """The rent of the step just taken."""
+        table = self._stations.scenario.timetable
+        so_far = table.integral(self._rents, self._stations.committed_until_min()).sum(axis=1)
+        due = np.where(terminated, self._whole, so_far * decided)
+        rent = due - self.paid
+        self.paid = np.where(terminated, 0.0, due)
+        return np.asarray(rent)
+
+
+def _ledger(env: Any, rent_per_port_min: float | None) -> RentLedger:
+    stations = getattr(env.unwrapped, "_stations", None)
+    if not isinstance(stations, Stations):
+        raise InputError(
+            "PortRent wraps an EV station environment, and VectorPortRent the native vector one; "
+            "in a sync or async vector environment, put PortRent around each environment"
+        )
+    return RentLedger(stations, rent_per_port_min)
+
+
+class PortRent(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    """Subtracts port rent from the reward, and keeps the raw one in `info["profit"]`.
+
+    `rent_per_port_min` is in the scenario's currency. By default each period has its own, from
+    the fluid model.
+    """
+
+    def __init__(
+        self, env: gymnasium.Env[Any, Any], rent_per_port_min: float | None = None
+    ) -> None:
+        gymnasium.utils.RecordConstructorArgs.__init__(self, rent_per_port_min=rent_per_port_min)
+        gymnasium.Wrapper.__init__(self, env)
+        self._ledger = _ledger(env, rent_per_port_min)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        result = self.env.reset(seed=seed, options=options)
+        self._ledger.paid[:] = 0
+        return result
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, profit, terminated, truncated, info = self.env.step(action)
+        reward = float(profit) - float(self._ledger.charge(True, terminated)[0])
+        return observation, reward, terminated, truncated, {**info, "profit": profit}
+
+
+class VectorPortRent(VectorWrapper):  # type: ignore[type-arg]
+    """`PortRent` for the native vector environment, in any autoreset mode."""
+
+    def __init__(self, env: VectorEnv, rent_per_port_min: float | None = None) -> None:  # type: ignore[type-arg]
+        super().__init__(env)
+        self._ledger = _ledger(env, rent_per_port_min)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        chosen = (options or {}).get("reset_mask")
+        result = self.env.reset(seed=seed, options=options)
+        self._ledger.paid[slice(None) if chosen is None else chosen] = 0
+        return result
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, profit, terminated, truncated, info = self.env.step(actions)
+        decided = info["_time_min"] | terminated
+        rewards = profit - self._ledger.charge(decided, terminated)
+        info = {**info, "profit": profit, "_profit": decided}
+        return observations, rewards, terminated, truncated, info

@@ -1,0 +1,99 @@
+"""Tuning a posted rule for whole-episode profit, on days that no evaluation plays.
+
+Every trial plays the same days, so differences between trials are far less noisy than the profit
+itself. A coarse search over all periods together finds a start, and a coordinate search refines
+each period's values.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from baselines.cache import cached
+from ev_station_env.arrays import Floats
+from ev_station_env.rules import RulePlayer
+from ev_station_env.scenario import Scenario
+from ev_station_env.seeds import private_seed
+
+VERSION = 1
+_LONGEST_HOURS = 7 * 24
+_LOADS = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.0, 1.15, 1.3, 1.6, 2.0, 3.0, np.inf)
+
+Objective = Callable[[Floats], float]
+
+
+def tuning_player(scenario: Scenario, unknowns: int) -> RulePlayer:
+    """A player with as many days as a search over this many values can afford."""
+    if scenario.hours > _LONGEST_HOURS:  # The days repeat, so a week says it all.
+        scenario = Scenario.load(scenario, hours=_LONGEST_HOURS)
+    cars = np.clip(1e7 / unknowns, 2e4, 3e5) / (1 + scenario.ports / 100)
+    each = scenario.timetable.expected_arrivals(scenario.close_min)
+    if each > cars and scenario.hours > 24:
+        scenario = Scenario.load(scenario, hours=24)
+        each = scenario.timetable.expected_arrivals(scenario.close_min)
+    episodes = int(np.ceil(cars / max(each, len(scenario.periods), 15)))
+    return RulePlayer(scenario, episodes, private_seed("tuning"))
+
+
+def climb(
+    objective: Objective, start: Floats, step: Floats, low: Floats, high: Floats, sweeps: int = 6
+) -> Floats:
+    """A local maximum by coordinate search. The arrays share one shape; a step of 0 fixes a value.
+
+    Simulated profit is a step function up close, which defeats searches that use gradients.
+    """
+    point, step, best = start.copy(), step.copy(), objective(start)
+    for _ in range(sweeps):
+        for index in zip(*np.nonzero(step), strict=True):
+            moves = 0
+            for _ in ("forward", "back"):
+                while moves < 8:
+                    trial = point.copy()
+                    trial[index] = np.clip(point[index] + step[index], low[index], high[index])
+                    if trial[index] == point[index] or (value := objective(trial)) <= best:
+                        break
+                    point, best, moves = trial, value, moves + 1
+                if moves:
+                    break
+                step[index] = -step[index]
+            step[index] *= (0.5, 0.7, 1.0)[min(moves, 2)]
+    return point
+
+
+def starting_prices(scenario: Scenario) -> list[Floats]:
+    """For a few loads on the ports, each period's most profitable price within that load."""
+    table, prices = scenario.timetable, np.linspace(*scenario.price_range, 2001)
+    demand = np.array([driver.demand_kwh(prices) for driver in scenario.drivers])
+    margin = (prices - table.energy_cost_per_kwh[:, None]) * (scenario.shares @ demand)
+    margin += scenario.rejection_penalty * (scenario.shares @ (demand > 0))
+    minutes = (60 * scenario.shares / scenario.power_kw) @ demand
+    load = np.outer(table.arrivals_per_min, minutes) / scenario.ports
+    load[:, -1] = 0  # The highest price is the last resort.
+    return [prices[np.where(load <= most, margin, -np.inf).argmax(axis=1)] for most in _LOADS]
+
+
+def price_steps(scenario: Scenario, prices: Floats) -> Floats:
+    """A first step for each period's price: about a tenth of the demand, and 0 if unreached."""
+    low, high = scenario.price_range
+    choke = max(driver.choke_price for driver in scenario.drivers)
+    steps = np.clip(0.1 * (choke - prices), (high - low) / 2000, (high - low) / 5)
+    table = scenario.timetable
+    return np.asarray(
+        steps * (table.minutes_by_period(scenario.close_min) * table.arrivals_per_min > 0)
+    )
+
+
+def best_prices(scenario: Scenario, **rule: float) -> Floats:
+    """The best posted price for each period under a rule, given as `RulePlayer.play` takes it."""
+
+    def tune() -> dict[str, Floats]:
+        player = tuning_player(scenario, len(scenario.periods))
+
+        def profit(prices: Floats) -> float:
+            return float(player.play(prices, **rule)["profit"].sum())
+
+        start = max(starting_prices(scenario), key=profit)
+        low, high = (np.full_like(start, limit) for limit in scenario.price_range)
+        return {"prices": climb(profit, start, price_steps(scenario, start), low, high)}
+
+    return cached(f"prices {VERSION} {sorted(rule.items())}", scenario, tune)["prices"]

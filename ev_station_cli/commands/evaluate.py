@@ -1,0 +1,82 @@
+"""`ev-station evaluate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ev_station_cli import options
+from ev_station_cli.terminal import notice, print_json
+from ev_station_env.errors import InputError
+
+DEFAULT_POLICIES = ("optimal", "threshold", "joap", "qba", "greedy")
+
+
+def command(
+    policies: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[POLICY]...",
+            help="optimal, threshold, joap, joap-tuned, joap-printed, qba, greedy, flat, random, "
+            "a shipped agent (ppo, dqn, sac), a run's folder, or module:name. "
+            "Arguments follow a colon: qba:threshold=8,price=9.",
+            show_default=False,
+        ),
+    ] = None,
+    scenario: options.ScenarioOption = "paper",
+    settings: options.SetOption = None,
+    episodes: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Days to play: by default 1,000, or each replayed day."),
+    ] = None,
+    seed: options.SeedOption = 0,
+    by_period: Annotated[
+        bool, typer.Option("--by-period", help="Print each period's results too.")
+    ] = False,
+    replay: Annotated[
+        Path | None, typer.Option(metavar="LOG", help="Play this charging log's own days.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The first day to replay.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day to replay.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Save the report, plots, JSON and CSV files here."),
+    ] = None,
+    car_episodes: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Episodes whose cars go into cars.csv.")
+    ] = 10,
+    overwrite: options.OverwriteOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Play policies on the same days, and score them against the optimum."""
+    from ev_station_cli.comparison import compare
+    from ev_station_cli.policies import find_policy
+    from ev_station_cli.tables import print_comparison
+    from ev_station_env.files import claim_folder
+
+    station = options.load_scenario(scenario, settings)
+    usual = DEFAULT_POLICIES + (() if station.flat_price is None else ("flat",))
+    makers = {name: find_policy(name) for name in policies or usual}
+    if out is not None:
+        claim_folder(out, overwrite)
+    days = None
+    if replay is not None:
+        from ev_station_env.logs import load_replay
+
+        days = load_replay(replay, station, since=since, until=until)
+    elif since or until:
+        raise InputError("--since and --until choose the days of --replay, which is not given")
+    kept = car_episodes if out else 0
+    comparison = compare(makers, station, episodes, seed, replay=days, keep_cars=kept)
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        print_comparison(comparison, by_period)
+    if out is not None:
+        from ev_station_cli.export import write_results
+
+        notice(f"Report: {write_results(comparison, out)}")

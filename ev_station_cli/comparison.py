@@ -1,0 +1,140 @@
+"""Several policies on the same days, scored against the optimum."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from baselines.optimum import Optimum, solve_optimum
+from ev_station_cli.policies import Maker
+from ev_station_cli.terminal import progress_bar
+from ev_station_env.evaluation import count_episodes, evaluate
+from ev_station_env.policy import Predictor
+from ev_station_env.replay import Replay
+from ev_station_env.results import Evaluation, json_number
+from ev_station_env.scenario import Scenario
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `evaluate` and `train` print and save."""
+
+    scenario: Scenario
+    policies: dict[str, Predictor]
+    results: dict[str, Evaluation]  # The most profitable first
+    optimum: Optimum
+    replayed: bool
+    # Of `train` alone. Each point has `steps`, and `profit_per_hour` on the validation days.
+    learning_curve: Sequence[Mapping[str, float]] = field(default=())
+
+    @property
+    def best(self) -> Evaluation:
+        """The results of the most profitable policy."""
+        return next(iter(self.results.values()))
+
+    @property
+    def yardstick(self) -> str:
+        """What a share is a share of. A bound is called one wherever it appears."""
+        what = "optimum" if self.optimum.kind == "solved" else "upper bound"
+        return f"fitted model's {what}" if self.replayed else what
+
+    def share(self, name: str) -> float | None:
+        """A policy's share of the optimum, or None where there is nothing to gain."""
+        return self.optimum.share(self.results[name].profit_per_hour)
+
+    def analytical_profit_per_hour(self, name: str) -> float | None:
+        """What a policy's own plan expects in the steady state, if it has one."""
+        return getattr(self.policies[name], "analytical_profit_per_hour", None)
+
+    def notes(self) -> list[str]:
+        """Sentences that belong under any table of these results."""
+        optimum, unit = self.optimum, f"{self.scenario.currency}/h"
+        if optimum.kind == "solved":
+            lines = [
+                f"The {self.yardstick} is {optimum.profit_per_hour:,.2f} "
+                f"± {optimum.error_per_hour:,.2f} {unit} (the solver's error)."
+            ]
+        else:
+            lines = [
+                f"The {self.yardstick} is {optimum.profit_per_hour:,.2f} {unit}: {optimum.reason}. "
+                "Shares are of this bound, so the true ones are at least as high."
+            ]
+        if self.replayed:
+            lines.append(
+                "The days are replayed from the log, but the yardstick is for the fitted model's "
+                "Poisson arrivals, so a share may pass 100%."
+            )
+        if optimum.share(0.0) is None:
+            lines.append("No policy gains measurably over turning every car away: no shares.")
+        elif optimum.floor_per_hour:
+            lines.append(
+                f"Shares count from turning every car away, {optimum.floor_per_hour:,.2f} {unit}."
+            )
+        for name, result in self.results.items():
+            if (planned := self.analytical_profit_per_hour(name)) is not None:
+                lines.append(
+                    f"{name}: analytical profit {planned:,.2f} {unit} in the steady state, "
+                    f"simulated {result.profit_per_hour:,.2f}."
+                )
+        return lines
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints and `results.json` holds."""
+        return {
+            "format": FORMAT,
+            "scenario": self.scenario.to_dict(),
+            "episodes": self.best.episodes,
+            "seed": self.best.seed,
+            "replayed": self.replayed,
+            "optimum": self.optimum.to_dict(),
+            "policies": {name: self._policy_dict(name) for name in self.results},
+            "notes": self.notes(),
+        }
+
+    def _policy_dict(self, name: str) -> dict[str, Any]:
+        result = self.results[name]
+        differences = {
+            other: dict(
+                zip(
+                    ("profit_per_hour", "profit_ci95"),
+                    map(json_number, result.difference(theirs)),
+                    strict=True,
+                )
+            )
+            for other, theirs in self.results.items()
+            if other != name
+        }
+        return {
+            "share_of_optimum": self.share(name),
+            "regret_per_hour": self.optimum.profit_per_hour - result.profit_per_hour,
+            "analytical_profit_per_hour": self.analytical_profit_per_hour(name),
+            **result.to_dict(),
+            "differences": differences,
+        }
+
+
+def compare(
+    makers: Mapping[str, Maker],
+    scenario: Scenario,
+    episodes: int | None,
+    seed: int,
+    *,
+    replay: Replay | None = None,
+    keep_cars: int = 0,
+) -> Comparison:
+    """Make each policy, and play them all on the same days."""
+    count = count_episodes(episodes, replay)
+    policies, results = {}, {}
+    for name, make in makers.items():
+        with progress_bar(f"Preparing {name}"):
+            policies[name] = make(scenario)
+    with progress_bar("Solving for the optimum"):
+        optimum = solve_optimum(scenario)
+    for name, policy in policies.items():
+        with progress_bar(f"Playing {name}", count) as advance:
+            results[name] = evaluate(
+                policy, scenario, count, seed, replay=replay, keep_cars=keep_cars, progress=advance
+            )
+    ranked = sorted(results.items(), key=lambda item: -item[1].profit_per_hour)
+    return Comparison(scenario, policies, dict(ranked), optimum, replay is not None)

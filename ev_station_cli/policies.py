@@ -1,0 +1,69 @@
+"""From a policy's name on the command line to the policy."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from baselines.registry import POLICIES
+from ev_station_cli.options import parse_pairs
+from ev_station_env.errors import InputError, suggest
+from ev_station_env.policy import Predictor
+from ev_station_env.scenario import Scenario
+
+SHIPPED_AGENTS = ("ppo", "dqn", "sac")
+
+Maker = Callable[[Scenario], Predictor]
+
+
+def find_policy(name: str) -> Maker:
+    """What makes the named policy. An unknown name fails here, before any long work.
+
+    A scripted policy takes its arguments after a colon: `qba:threshold=8,price=9`.
+    """
+    base, colon, rest = name.partition(":")
+    if base in POLICIES and (not colon or "=" in rest):
+        maker = _import(POLICIES[base])
+        arguments = parse_pairs(rest.split(",") if colon else (), base)
+        known = [key for key in inspect.signature(maker).parameters if key != "scenario"]
+        for key in arguments.keys() - known:
+            hint = suggest(key, known) if known else "it takes none"
+            raise InputError(f"{base} has no argument {key!r}: {hint}")
+        return partial(maker, **arguments)
+    if name in SHIPPED_AGENTS or Path(name).is_dir():
+        from agents.trained import load_agent
+
+        return partial(load_agent, name)
+    if colon and rest.isidentifier() and all(part.isidentifier() for part in base.split(".")):
+        return partial(_make_own, name, _import(name))
+    hint = suggest(name, [*POLICIES, *SHIPPED_AGENTS])
+    raise InputError(f"{name!r} is not a policy, a run's folder or module:name; {hint}")
+
+
+def _import(name: str) -> Any:
+    module, _, attribute = name.partition(":")
+    if "" not in sys.path:
+        sys.path.append("")  # A user's own module sits in the working directory.
+    try:
+        return getattr(import_module(module), attribute)
+    except (ImportError, AttributeError, SyntaxError) as error:
+        raise InputError(f"cannot load policy {name}: {error}") from None
+
+
+def _make_own(name: str, found: Any, scenario: Scenario) -> Predictor:
+    """A user's policy object, or what their class or function makes of the scenario."""
+    if isinstance(found, type) or (callable(found) and not hasattr(found, "predict")):
+        signature = inspect.signature(found)
+        arguments = (scenario,) if signature.parameters else ()
+        try:
+            signature.bind(*arguments)
+        except TypeError as error:
+            raise InputError(f"{name} must take the scenario alone: {error}") from None
+        found = found(*arguments)
+    if not callable(getattr(found, "predict", None)):
+        raise InputError(f"{name} gives no policy: a policy has a predict method")
+    policy: Predictor = found
+    return policy

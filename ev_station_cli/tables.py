@@ -1,0 +1,85 @@
+"""A comparison as tables of text, for the terminal and the report alike."""
+
+import math
+from typing import NamedTuple
+
+from ev_station_cli.comparison import Comparison
+from ev_station_cli.terminal import print_table, say
+from ev_station_env.results import Metrics
+
+
+class Table(NamedTuple):
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+
+
+_SERVICE_COLUMNS = ["admits", "mean wait", "p95 wait", "kWh/h", "port use"]
+
+
+def interval(mean: float, half_width: float, sign: str = "") -> str:
+    """A mean with its 95% half-width, where it has one."""
+    digits = 1 if abs(mean) >= 1000 else 2
+    spread = f" ± {half_width:,.{digits}f}" if math.isfinite(half_width) else ""
+    return f"{mean:{sign},.{digits}f}{spread}"
+
+
+def percent(share: float | None) -> str:
+    """A share, or "n/a" where it has no meaning."""
+    return "n/a" if share is None else f"{share:.1%}"
+
+
+def _service(metrics: Metrics) -> list[str]:
+    return [
+        f"{metrics.admission_rate:.0%}",
+        f"{metrics.mean_wait_min:,.1f}",
+        f"{metrics.p95_wait_min:,.1f}",
+        f"{metrics.energy_kwh_per_hour:,.1f}",
+        f"{metrics.port_utilization:.0%}",
+    ]
+
+
+def ranking(comparison: Comparison) -> Table:
+    """One row a policy, the most profitable first."""
+    scenario, best = comparison.scenario, comparison.best
+    days = "replayed days" if comparison.replayed else f"episodes, seed {best.seed}"
+    rows = [
+        [
+            name,
+            interval(result.profit_per_hour, result.profit_ci95),
+            percent(comparison.share(name)),
+            "" if result is best else interval(*result.difference(best), sign="+"),
+            *_service(result),
+        ]
+        for name, result in comparison.results.items()
+    ]
+    share = "of optimum" if comparison.optimum.kind == "solved" else "of bound"
+    return Table(
+        f"{scenario.name}: {best.episodes:,} {days}; 95% intervals; waits in minutes",
+        ["policy", f"{scenario.currency}/h", share, "paired vs first", *_SERVICE_COLUMNS],
+        rows,
+    )
+
+
+def by_period(comparison: Comparison, name: str) -> Table:
+    """One policy, one row a period."""
+    rows = [
+        [
+            period.start,
+            interval(period.profit_per_hour, period.profit_ci95),
+            f"{period.mean_price:,.3f}",
+            *_service(period),
+        ]
+        for period in comparison.results[name].periods
+    ]
+    columns = ["from", f"{comparison.scenario.currency}/h", "price", *_SERVICE_COLUMNS]
+    return Table(f"{name}, by period", columns, rows)
+
+
+def print_comparison(comparison: Comparison, periods: bool = False) -> None:
+    """The ranking and its notes, after each policy's periods if asked."""
+    for name in comparison.results if periods else ():
+        print_table(*by_period(comparison, name))
+    print_table(*ranking(comparison))
+    for note in comparison.notes():
+        say(note)

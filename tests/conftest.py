@@ -1,0 +1,39 @@
+import json
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from ev_station_cli.main import main
+from ev_station_env import Scenario
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_cache(tmp_path_factory):
+    """Tests share solutions with each other, and never with the user."""
+    root = tmp_path_factory.getbasetemp()
+    shared = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EV_STATION_CACHE", str(shared / "cache"))
+        patch.setenv("SDL_VIDEODRIVER", "dummy")
+        yield
+
+
+@pytest.fixture(scope="session")
+def paper():
+    return Scenario.load("paper")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `ev-station` in a scratch folder. Gives `.code`, `.out`, `.err` and `.json()`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=out, err=err, json=lambda: json.loads(out))
+
+    return run

@@ -1,0 +1,70 @@
+"""What a log cannot tell, and so the user must."""
+
+from dataclasses import dataclass
+
+from ev_station_env.errors import InputError, finite_number, whole_number
+from ev_station_env.scenario import MAX_DRIVERS, MAX_PORTS, MAX_SPACES
+
+# A seller's best price is ε/(ε − 1) times its cost. These two defaults make that today's price,
+# so that no gain is conjured from an assumption.
+ELASTICITY = 1.5
+COST_SHARE = 1 / 3
+WAIT_KWH_PER_HOUR = 15.0
+PRICE_SPREAD = 0.3
+SPACES_PER_PORT = 5
+CLASSES = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumptions:
+    """The `calibrate` options of the same names. None takes the default, or the log's own value."""
+
+    price: float
+    """Today's price for a kWh, at which the log's drivers bought what they did."""
+    elasticity: float | None = None
+    """The percentage less that a driver buys for each 1% more in price. By default 1.5."""
+    wait_cost: float | None = None
+    """The cost of a minute's wait. By default an hour's wait costs the price of 15 kWh."""
+    energy_cost: float | None = None
+    """The cost of a kWh, where no tariff is given. By default a third of the price."""
+    price_min: float | None = None
+    """By default 30% under today's price."""
+    price_max: float | None = None
+    """By default 30% over today's price."""
+    currency: str | None = None
+    ports: int | None = None
+    power_kw: float | None = None
+    spaces: int | None = None
+    """Parking spaces, the ports' own included. By default five for each port."""
+    classes: int | None = None
+    """The most driver classes. By default 3."""
+
+    def __post_init__(self) -> None:
+        finite_number("--price", self.price)
+        if self.price <= 0:
+            raise InputError(
+                f"--price must be above 0, not {self.price:g}. Where charging is free, give the "
+                "price at which you expect drivers to buy what they take now"
+            )
+        spans = {"price": (1e-4, 1e5), "elasticity": (0.1, 20), "power_kw": (0.01, 1e4)}
+        spans |= dict.fromkeys(("wait_cost", "price_min", "price_max"), (0, 1e6))
+        for name, (low, high) in {**spans, "energy_cost": (-1e6, 1e6)}.items():
+            value, option = getattr(self, name), "--" + name.replace("_", "-")
+            if value is not None and not low <= finite_number(option, value) <= high:
+                raise InputError(f"{option} must be from {low:g} to {high:g}, not {value:g}")
+        for name, most in (("ports", MAX_PORTS), ("spaces", MAX_SPACES), ("classes", MAX_DRIVERS)):
+            if getattr(self, name) is not None:
+                whole_number(f"--{name}", getattr(self, name), 1, most)
+        low, high = self.price_range
+        if not low <= self.price <= high:
+            raise InputError(
+                f"--price {self.price:g} must lie between --price-min and --price-max, which are "
+                f"{low:g} and {high:g}"
+            )
+
+    @property
+    def price_range(self) -> tuple[float, float]:
+        """The lowest and highest price that a policy may quote."""
+        low = self.price * (1 - PRICE_SPREAD) if self.price_min is None else self.price_min
+        high = self.price * (1 + PRICE_SPREAD) if self.price_max is None else self.price_max
+        return low, high

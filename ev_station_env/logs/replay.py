@@ -1,0 +1,81 @@
+"""A log's own days, as arrivals for the environment."""
+
+import warnings
+
+import numpy as np
+
+from ev_station_env.errors import InputError
+from ev_station_env.files import PathLike
+from ev_station_env.log_settings import LogSettings
+from ev_station_env.logs.sessions import Sessions, read_sessions
+from ev_station_env.logs.stamps import DAY_S
+from ev_station_env.replay import Replay
+from ev_station_env.scenario import Scenario, ScenarioLike
+from ev_station_env.validation import clock_min
+
+# Rows that the user chose to leave out need no warning.
+_CHOSEN = {"other site", "filtered out", "outside the dates", "other day of the week"}
+
+
+def load_replay(
+    path: PathLike, scenario: ScenarioLike, since: str | None = None, until: str | None = None
+) -> Replay:
+    """The log's days from `since` to `until`, inclusive ISO dates, read as `scenario.log` says.
+
+    Episodes open at the scenario's `start`, and never overlap. One that was not recorded from its
+    start to its close is left out. Each session becomes a car of the class whose demand at
+    `flat_price` is nearest to the session's energy. Skipped rows are reported in a warning.
+    """
+    scenario = Scenario.load(scenario)
+    if scenario.flat_price is None and len(scenario.drivers) > 1:
+        raise InputError("a replay needs flat_price, the log's price, to tell each car's class")
+    try:
+        sessions = read_sessions(path, scenario.log or LogSettings(), since, until)
+    except InputError as error:
+        if "--" not in str(error).replace(str(path), "") or str(error).startswith("--"):
+            raise
+        raise InputError(
+            f"{error}\nA replay takes these options from the scenario's [log] table: --site NAME "
+            "is --set log.site=NAME, and --column start=NAME is --set log.columns.start=NAME"
+        ) from None
+    price = scenario.flat_price or 0.0
+    demands_kwh = np.array([driver.demand_kwh(price) for driver in scenario.drivers])
+    days = []
+    for open_s in _openings_s(sessions, scenario):
+        cars = slice(*np.searchsorted(sessions.start_s, [open_s, open_s + 3600 * scenario.hours]))
+        classes = np.abs(sessions.energy_kwh[cars, None] - demands_kwh).argmin(axis=1)
+        days.append(((sessions.start_s[cars] - open_s) / 60, classes))
+    if not days:
+        coverage = sessions.coverage
+        raise InputError(
+            f"{path}: from {coverage.first_date} to {coverage.last_date} it never records a whole "
+            f"episode, {scenario.hours:g} hours from {scenario.start}"
+        )
+    _warn(sessions, scenario, sum(len(classes) for _, classes in days))
+    return Replay(days)
+
+
+def _openings_s(sessions: Sessions, scenario: Scenario) -> list[float]:
+    coverage, length_s = sessions.coverage, 3600 * scenario.hours
+    openings: list[float] = []
+    for day in range(coverage.first_day, coverage.first_day + len(coverage.hours)):
+        open_s = day * DAY_S + 60 * clock_min(scenario.start)
+        is_free = not openings or open_s >= openings[-1] + length_s
+        if is_free and coverage.covers(open_s, open_s + length_s):
+            openings.append(open_s)
+    return openings
+
+
+def _warn(sessions: Sessions, scenario: Scenario, cars: int) -> None:
+    left_out = {k: count for k, count in sessions.report.skipped.items() if k not in _CHOSEN}
+    if cars < len(sessions):
+        left_out["outside whole recorded episodes"] = len(sessions) - cars
+    if left_out:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in left_out.items())
+        warnings.warn(f"replaying {cars:,} sessions; skipped: {reasons}", stacklevel=3)
+    if scenario.arrival_scale != 1:
+        warnings.warn(
+            f"a replay plays the log as it was, but policies and the optimum plan for "
+            f"arrival_scale = {scenario.arrival_scale:g}; set it to 1 to compare like with like",
+            stacklevel=3,
+        )

@@ -1,0 +1,111 @@
+"""Choosing the rows of one site, and those that pass the user's filters."""
+
+import operator
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ev_station_env.arrays import Bools
+from ev_station_env.errors import InputError
+from ev_station_env.log_settings import LogSettings
+from ev_station_env.logs.columns import Roles
+from ev_station_env.logs.quantities import read_numbers
+from ev_station_env.logs.report import Sieve
+from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.text import as_text, fold, is_missing, listing, matching, quote
+
+_ORDERINGS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A `--where` condition."""
+
+    column: str
+    relation: str
+    value: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Filter":
+        """From "Model~rapid". A header that holds one of the signs goes in quotes."""
+        found = re.fullmatch(r'\s*(?:"([^"]+)"|(.+?))\s*(!=|!~|>=|<=|==?|[~<>])(.*)', text, re.S)
+        if not found:
+            raise InputError(
+                f"--where {quote(text)} is no condition; write COLUMN=VALUE, COLUMN~PART, "
+                "COLUMN!=VALUE, COLUMN!~PART or COLUMN>=NUMBER"
+            )
+        return cls(found[1] or found[2], found[3].replace("==", "="), found[4].strip())
+
+    def passes(self, table: Table, settings: LogSettings) -> Bools:
+        """The rows that meet the condition."""
+        column = table.named(self.column)
+        if self.relation in _ORDERINGS:
+            try:
+                bound = float(self.value.replace(",", "."))
+            except ValueError:
+                raise InputError(f"--where needs a number, not {quote(self.value)}") from None
+            numbers = read_numbers(column, settings, (abs(bound) / 30, abs(bound) * 30))
+            return np.asarray(_ORDERINGS[self.relation](numbers, bound))
+        values = [fold(value) for value in self.value.split("|")]
+        test = operator.contains if "~" in self.relation else operator.eq
+        hits = column.map(lambda cell: any(test(fold(as_text(cell)), v) for v in values), bool)
+        return ~hits if self.relation.startswith("!") else hits
+
+
+def select_site(roles: Roles, settings: LogSettings, sieve: Sieve) -> str | None:
+    """Keep the rows of one site, and return its name."""
+    column, wanted = roles.site or (roles.charger if settings.site else None), settings.site
+    if column is None:
+        if wanted not in (None, "all"):
+            hint = settings.column_option("site")
+            raise InputError(f"no column names a site to match {quote(wanted)}; pass {hint}")
+        if roles.charger and len(roles.charger.sample()) > 1:
+            sieve.report.notes.append(
+                f"No column names a site, so all chargers in {quote(roles.charger.name)} count as "
+                f"one station. If they are several, pass {settings.column_option('site')}."
+            )
+        return None
+    counts = _count(column, sieve.kept)
+    if wanted == "all" and "all" not in counts:
+        return None
+    found = list(counts) if wanted is None else matching(wanted, counts)
+    if wanted is None and len(found) < 2:
+        return found[0] if found else None
+    if len(found) != 1:
+        shown = [f"{quote(name)} ({counts[name]:,} rows)" for name in (found or counts)][:30]
+        cause = f"{len(found):,} sites" if found else "no site"
+        raise InputError(
+            f"{quote(column.name)} has {cause}{f' like {quote(wanted)}' if wanted else ''}; "
+            "choose one with --site NAME, or pool them with --site all. The busiest are:\n  "
+            + "\n  ".join(shown)
+        )
+    sieve.drop("no site", column.missing())
+    site = fold(found[0])
+    sieve.drop("other site", column.map(lambda cell: fold(as_text(cell)) != site, bool))
+    sieve.report.columns["site"] = column.name
+    return found[0]
+
+
+def apply_filters(table: Table, settings: LogSettings, sieve: Sieve) -> None:
+    """Keep the rows that meet every `--where` condition."""
+    for text in settings.where:
+        condition = Filter.parse(text)
+        passing = condition.passes(table, settings)
+        if not (passing & sieve.kept).any():
+            column = table.named(condition.column)
+            values = listing(_count(column, sieve.kept), 12)
+            raise InputError(f"no row meets --where {quote(text)}; the column has {values}")
+        sieve.drop("filtered out", ~passing)
+
+
+def _count(column: Column, rows: Bools) -> dict[str, int]:
+    """The rows of each value, most first. Values that differ only in case or spaces are one."""
+    tally = np.bincount(column.codes[rows], minlength=len(column.cells))
+    spelling: dict[str, str] = {}
+    counts: dict[str, int] = {}
+    for index in np.argsort(-tally, kind="stable")[: np.count_nonzero(tally)]:
+        if not is_missing(cell := column.cells[index]):
+            name = spelling.setdefault(fold(as_text(cell)), as_text(cell))
+            counts[name] = counts.get(name, 0) + int(tally[index])
+    return counts

@@ -1,0 +1,115 @@
+"""When each session starts on the station's clock, and how long it lasts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ev_station_env.arrays import Floats
+from ev_station_env.errors import InputError
+from ev_station_env.log_settings import LogSettings, zone_name
+from ev_station_env.logs import stamps, times
+from ev_station_env.logs.columns import Roles
+from ev_station_env.logs.report import Sieve
+from ev_station_env.logs.stamps import DAY_S
+from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.text import as_text, is_missing, listing, quote
+
+
+@dataclass(frozen=True)
+class SessionTimes:
+    """For each row. `stay_s` is NaN where the log gives no end."""
+
+    start_s: Floats
+    stay_s: Floats
+    zone: str | None
+
+
+def read_times(table: Table, roles: Roles, settings: LogSettings, sieve: Sieve) -> SessionTimes:
+    """Read starts and ends, and drop the rows whose start is unknown."""
+    date = times.parse_column(roles.start)
+    clock, end_date, end_clock = (
+        times.parse_column(column) if column else None
+        for column in (roles.start_time, roles.end, roles.end_time)
+    )
+    order = times.date_order([each for each in (date, end_date) if each], settings, table.report)
+    start = times.combine(date, clock, order).with_offsets(_labelled_offsets(roles.timezone))
+    _drop_unknown_starts(table, date, clock, start, settings, sieve)
+    zone = _station_zone(roles.timezone, settings, sieve)
+    start_s = times.localise(start, sieve.kept, zone, settings, table.report)
+    if end_date:
+        end = times.combine(end_date, end_clock, order)
+    elif end_clock:
+        written = times.midnights(date, order) + end_clock.seconds
+        end = times.Times(written + DAY_S * (written < start.written), end_clock.offset_s)
+    else:
+        return SessionTimes(start_s, np.full(len(start_s), math.nan), zone)
+    end = end.with_offsets(_labelled_offsets(roles.end_timezone)).with_offsets(start.offset_s)
+    written_in = settings.written_in or zone
+    stay_s = times.instants(end, written_in) - times.instants(start, written_in)
+    if written_in:  # A session that ends in autumn's repeated hour may end in its second pass.
+        second = times.instants(times.Times(end.written + 3600, end.offset_s), written_in) - 3600
+        later = second - times.instants(start, written_in)
+        stay_s = np.where(stay_s < 0, later, stay_s)
+    last = (end_clock or end_date or date).column
+    unreadable = np.isnan(stay_s) & ~last.missing()
+    if sieve.widespread(unreadable):
+        raise InputError(
+            f"many ends cannot be read: {table.place(last, sieve.first(unreadable))}; name the "
+            f"column with {settings.column_option('end')}, or pass --column end=none"
+        )
+    return SessionTimes(start_s, stay_s, zone)
+
+
+def _drop_unknown_starts(
+    table: Table,
+    date: times.Parsed,
+    clock: times.Parsed | None,
+    start: times.Times,
+    settings: LogSettings,
+    sieve: Sieve,
+) -> None:
+    sieve.drop("no start", date.column.missing() | (clock.column.missing() if clock else False))
+    unreadable = np.isnan(start.written)
+    if sieve.widespread(unreadable):
+        row = sieve.first(unreadable)
+        column = clock.column if clock and math.isnan(clock.seconds[row]) else date.column
+        raise InputError(
+            f"many starts cannot be read: {table.place(column, row)}; check "
+            f"{settings.column_option('start')} and {settings.option('date_order', 'ORDER')}"
+        )
+    sieve.drop("unreadable start", unreadable)
+    if sieve.kept.any() and not (start.written[sieve.kept] % DAY_S).any():
+        raise InputError(
+            f"{quote(date.column.name)} has dates but no time of day; name the column of clock "
+            f"times with {settings.column_option('start_time')}"
+        )
+    if clock is None and sieve.widespread(np.isnan(date.seconds)):
+        row = sieve.first(np.isnan(date.seconds))
+        if not math.isnan(start.written[row]):
+            raise InputError(f"many starts have no time of day: {table.place(date.column, row)}")
+
+
+def _labelled_offsets(column: Column | None) -> Floats | float:
+    """The offsets of a column of labels such as PDT or +02:00."""
+    if column is None:
+        return math.nan
+    return column.map(lambda cell: stamps.offset_of(as_text(cell)), float)
+
+
+def _station_zone(column: Column | None, settings: LogSettings, sieve: Sieve) -> str | None:
+    """The user's zone, or else the one that the log names in full, as America/Denver."""
+    if settings.timezone or column is None:
+        return settings.timezone
+    cells = (column.cells[code] for code in np.unique(column.codes[sieve.kept]))
+    names = sorted({as_text(cell) for cell in cells if not is_missing(cell)})
+    names = [name for name in names if "/" in name]
+    if len(names) > 1:
+        raise InputError(
+            f"{quote(column.name)} names several time zones ({listing(names, 5)}); choose one "
+            "station with --site, or its zone with --timezone"
+        )
+    try:
+        return zone_name(names[0]) if names else None
+    except InputError:
+        return None

@@ -1,0 +1,209 @@
+"""A charging log as the sessions of one station, with an account of every row left out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ev_station_env.arrays import Bools, Floats, Ints
+from ev_station_env.errors import InputError
+from ev_station_env.files import PathLike
+from ev_station_env.log_settings import LogSettings
+from ev_station_env.logs.columns import Roles, choose_roles, is_log_header
+from ev_station_env.logs.coverage import Coverage, date_range_s, find_coverage
+from ev_station_env.logs.durations import read_durations_s
+from ev_station_env.logs.energy import read_energy_kwh
+from ev_station_env.logs.quantities import typical
+from ev_station_env.logs.report import Report, Sieve
+from ev_station_env.logs.selection import Filter, apply_filters, select_site
+from ev_station_env.logs.session_times import read_times
+from ev_station_env.logs.stamps import DAY_S, weekday
+from ev_station_env.logs.table import Column, Table, header_matches, naming, read_table
+from ev_station_env.logs.text import as_text, fold, quote
+
+_POSSIBLE_POWER_KW = (0.05, 1500.0)
+_LARGEST_BATTERY_KWH = 250.0
+_LONGEST_STAY_S = 7 * DAY_S
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """One station's sessions, in order of their start."""
+
+    start_s: Floats
+    """Seconds since 1970 on the station's own clock."""
+    stay_s: Floats
+    """NaN where the log gives no believable end."""
+    energy_kwh: Floats
+    charger: Ints | None
+    site: str | None
+    timezone: str | None
+    coverage: Coverage
+    report: Report
+
+    def __len__(self) -> int:
+        return len(self.start_s)
+
+    def by_hour(self, weights: Floats | None = None) -> Floats:
+        """The count of sessions, or the sum of `weights`, for each local hour of the start."""
+        hours = (self.start_s % DAY_S // 3600).astype(np.int64)
+        return np.bincount(hours, weights, minlength=24).astype(float)
+
+
+def read_sessions(
+    path: PathLike, settings: LogSettings, since: str | None = None, until: str | None = None
+) -> Sessions:
+    """Read the sessions that start from `since` to `until`, both inclusive ISO dates."""
+    first_s, last_s = date_range_s(since, until)
+    named = [*settings.columns.model_dump(exclude_none=True).values()]
+    named += [Filter.parse(text).column for text in settings.where]
+
+    def is_known(header: str) -> bool:
+        return is_log_header(header) or any(header_matches(name, [header]) for name in named)
+
+    with naming(path):
+        table = read_table(path, settings, is_known, is_known)
+        roles = choose_roles(table, settings)
+        report, sieve = table.report, Sieve(table.row_numbers, table.report)
+        sieve.drop("no start", roles.start.missing())
+        sieve.drop("total row", roles.start.map(_is_total, bool))
+        _require_rows(sieve)
+        if settings.site:
+            site = select_site(roles, settings, sieve)
+            apply_filters(table, settings, sieve)
+        else:  # The filters may leave one site.
+            apply_filters(table, settings, sieve)
+            site = select_site(roles, settings, sieve)
+        when = read_times(table, roles, settings, sieve)
+        energy_kwh = read_energy_kwh(roles, sieve.kept, settings, report)
+        stay_s = when.stay_s
+        if roles.duration:
+            known_kwh = np.where(sieve.kept, energy_kwh, np.nan)
+            stay_s = read_durations_s(roles.duration, known_kwh, settings, report)
+        _drop_bad_energy(table, roles, energy_kwh, settings, sieve)
+        stay_s = _check_stays(table, roles, stay_s, energy_kwh, sieve)
+        _drop_duplicates(roles, when.start_s, stay_s, energy_kwh, sieve)
+        _require_rows(sieve)
+        coverage = find_coverage(when.start_s[sieve.kept])
+        span = f"; the log runs from {coverage.first_date} to {coverage.last_date}"
+        sieve.drop("outside the dates", (when.start_s < first_s) | (when.start_s >= last_s))
+        sieve.drop("other day of the week", ~np.isin(weekday(when.start_s), [*settings.weekdays]))
+        _require_rows(sieve, span)
+    rows = np.flatnonzero(sieve.kept)
+    rows = rows[np.lexsort((stay_s[rows], energy_kwh[rows], when.start_s[rows]))]
+    sessions = Sessions(
+        start_s=when.start_s[rows],
+        stay_s=stay_s[rows],
+        energy_kwh=energy_kwh[rows],
+        charger=_identities(roles.site, roles.charger)[rows] if roles.charger else None,
+        site=site,
+        timezone=when.zone,
+        coverage=coverage.within(first_s, last_s, settings.weekdays),
+        report=report,
+    )
+    _note_oddities(sessions, roles)
+    return sessions
+
+
+def _is_total(cell: str | float) -> bool:
+    totals = ("total", "sum", "gesamt", "totaal", "somme", "subtotal", "grand total")
+    return isinstance(cell, str) and cell[:12].lower().startswith(totals)
+
+
+def _require_rows(sieve: Sieve, hint: str = "") -> None:
+    if not sieve.kept.any():
+        raise InputError(f"no session is left (skipped: {sieve.report.skipped_summary()}){hint}")
+
+
+def _drop_bad_energy(
+    table: Table, roles: Roles, energy_kwh: Floats, settings: LogSettings, sieve: Sieve
+) -> None:
+    sieve.drop("no energy", roles.energy.missing())
+    faults = {"unreadable energy": np.isnan(energy_kwh), "negative energy": energy_kwh < 0}
+    for reason, rows in faults.items():
+        if sieve.widespread(rows):
+            raise InputError(
+                f"many rows have {reason}: {table.place(roles.energy, sieve.first(rows))}; check "
+                f"{settings.column_option('energy')} and {settings.option('decimal', 'MARK')}"
+            )
+        sieve.drop(reason, rows)
+    sieve.drop("zero energy", energy_kwh == 0)
+    most_kwh = max(_LARGEST_BATTERY_KWH, 10 * typical(energy_kwh[sieve.kept]))
+    if sieve.widespread(huge := energy_kwh > most_kwh):
+        raise InputError(
+            f"many rows have over {most_kwh:,.0f} kWh, as if the column mixed units: "
+            + table.place(roles.energy, sieve.first(huge))
+        )
+    sieve.drop("impossible energy", huge)
+
+
+def _check_stays(
+    table: Table, roles: Roles, stay_s: Floats, energy_kwh: Floats, sieve: Sieve
+) -> Floats:
+    """Drop sessions that end before they start, and forget stays that cannot be true."""
+    column = roles.duration or roles.end or roles.end_time
+    if column is None:
+        return stay_s
+    fix = "--duration-unit" if roles.duration else "--date-order"
+    fix = f"check {fix}, and the columns with --column start=NAME and --column end=NAME"
+    if sieve.widespread(backwards := stay_s < 0):
+        raise InputError(
+            f"{(backwards & sieve.kept).sum():,} of {sieve.kept.sum():,} sessions end before they "
+            f"start: {table.place(column, sieve.first(backwards))}; {fix}"
+        )
+    sieve.drop("ends before it starts", backwards)
+    power_kw = 3600 * energy_kwh / np.where(stay_s > 0, stay_s, np.nan)
+    median_kw = typical(power_kw[sieve.kept])
+    if median_kw < _POSSIBLE_POWER_KW[0] or median_kw > _POSSIBLE_POWER_KW[1]:
+        raise InputError(
+            f"{quote(roles.energy.name)} and {quote(column.name)} give a median power of "
+            f"{median_kw:,.4g} kW, which makes no sense; {fix}, or pass --energy-unit"
+        )
+    believable = (power_kw <= _POSSIBLE_POWER_KW[1]) & (stay_s <= _LONGEST_STAY_S)
+    return np.where(believable, stay_s, np.nan)
+
+
+def _drop_duplicates(
+    roles: Roles, start_s: Floats, stay_s: Floats, energy_kwh: Floats, sieve: Sieve
+) -> None:
+    keys = {"start": start_s, "stay": stay_s, "energy": energy_kwh}
+    place = np.broadcast_to(_identities(roles.site, roles.charger, roles.connector), start_s.shape)
+    frame = pd.DataFrame({**keys, "place": place})[sieve.kept]
+    repeats: Bools = np.zeros(len(start_s), dtype=bool)
+    repeats[sieve.kept] = frame.duplicated()
+    if not repeats.any():
+        return
+    # Where a few energies recur, as in a simulated log, two cars can well be alike.
+    if frame["energy"].nunique() < min(100, (len(frame) - repeats.sum()) / 2):
+        if roles.session is None:
+            sieve.report.notes.append(
+                f"{repeats.sum():,} rows equal an earlier one. They are kept: energies recur in "
+                "this log, and no column identifies a session."
+            )
+            return
+        repeats[sieve.kept] = frame.assign(id=roles.session.codes[sieve.kept]).duplicated()
+    sieve.drop("duplicate", repeats)
+
+
+def _identities(*columns: Column | None) -> Ints:
+    """A number for each combination of values, whatever their case."""
+    combined = np.zeros(1, dtype=np.int64)
+    for column in filter(None, columns):
+        codes, names = pd.factorize(np.array([fold(as_text(c)) for c in column.cells], object))
+        combined = combined * len(names) + codes[column.codes]
+    return combined
+
+
+def _note_oddities(sessions: Sessions, roles: Roles) -> None:
+    notes, count = sessions.report.notes, len(sessions)
+    if unknown := int(np.isnan(sessions.stay_s).sum()):
+        notes.append(
+            f"{unknown:,} of {count:,} sessions have no believable end. They count as arrivals, "
+            "but not towards power and ports."
+        )
+    hours = sessions.by_hour()
+    if count >= 100 and hours[1:13].sum() == count and hours[1:6].sum() > count / 5:
+        notes.append(
+            "Every session starts between 01:00 and 12:59. Check that "
+            f"{quote((roles.start_time or roles.start).name)} has not lost its AM and PM."
+        )

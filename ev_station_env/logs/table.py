@@ -1,0 +1,300 @@
+"""A CSV, workbook or JSON file as named columns, with titles and empty rows set aside."""
+
+import itertools
+import re
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ev_station_env.arrays import Bools, Ints
+from ev_station_env.errors import InputError
+from ev_station_env.files import PathLike, read_bytes
+from ev_station_env.log_settings import FileSettings
+from ev_station_env.logs import delimited, json_records, workbook
+from ev_station_env.logs.report import Report
+from ev_station_env.logs.text import (
+    as_text,
+    find_encoding,
+    is_missing,
+    listing,
+    matching,
+    quote,
+    words,
+)
+
+MAX_BYTES = 512 * 2**20
+MAX_ROWS = 2_000_000
+_TITLE_ROWS = 100
+_UNIT_CELL = re.compile(r"[\[(]?(\S{0,5}/)?([km]?wh?|min|h|s|%|eur|€|utc|hh:mm(:ss)?)[\])]?", re.I)
+
+Row = tuple[int, Sequence[Any]]
+Scorer = Callable[[str], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """A column as its distinct cells, so that each is parsed once however often it occurs."""
+
+    name: str
+    cells: list[str | float]
+    codes: NDArray[np.int32]
+    """For each row, the index of its cell."""
+
+    def map(self, parse: Callable[[str | float], Any], dtype: type) -> NDArray[Any]:
+        """`parse` of each row's cell."""
+        return np.array([parse(cell) for cell in self.cells], dtype=dtype)[self.codes]
+
+    def missing(self) -> Bools:
+        """The rows with no value."""
+        return self.map(is_missing, bool)
+
+    def sample(self, size: int = 300) -> list[str | float]:
+        """Distinct values from all over the column."""
+        spread = self.cells[:: max(1, len(self.cells) // size)]
+        return [cell for cell in spread if not is_missing(cell)]
+
+    def cell(self, row: int) -> str | float:
+        """One row's cell."""
+        return self.cells[int(self.codes[row])]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The wanted columns of a file."""
+
+    header: list[str]
+    """Every column's name, wanted or not."""
+    columns: dict[str, Column]
+    row_numbers: Ints
+    title: str
+    """The text above the header."""
+    report: Report
+
+    def named(self, name: str) -> Column:
+        """The column that a user means by `name`."""
+        found = header_matches(name, self.header)
+        if len(found) != 1:
+            cause = "several columns match" if found else "no column is named"
+            raise InputError(f"{cause} {quote(name)}; choose from {listing(found or self.header)}")
+        return self.columns[found[0]]
+
+    def place(self, column: Column, row: int) -> str:
+        """Where a cell is and what it holds, for a message."""
+        return f"row {self.row_numbers[row]} has {quote(column.cell(row))} in {quote(column.name)}"
+
+
+@dataclass
+class _Block:
+    """One way to split a file, or one sheet, read as far as its header."""
+
+    label: str
+    rank: tuple[int, ...]
+    header: list[str]
+    title: str
+    body: Iterator[Row]
+
+
+def header_matches(name: str, header: Iterable[str]) -> list[str]:
+    """The headers that a user may mean by `name`."""
+    names = list(header)
+    exact = [each for each in names if each == name]
+    alike = [each for each in names if words(each) == words(name)]
+    return exact or alike or matching(name, names)
+
+
+@contextmanager
+def naming(path: PathLike) -> Iterator[None]:
+    """Put the file's name before any complaint about it."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith((str(path), f"cannot read {path}")):
+            raise
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_table(
+    path: PathLike,
+    settings: FileSettings,
+    telling: Scorer,
+    wanted: Scorer,
+    implied_headers: dict[str, list[str]] | None = None,
+) -> Table:
+    """Read a file's table.
+
+    The header is the row with the most `telling` cells. Only `wanted` columns are kept.
+    `implied_headers` gives the header of formats that have a title in its place.
+    """
+    report = Report()
+    block = _open(path, settings, report, lambda label, rows: _block(label, rows, telling))
+    if implied := (implied_headers or {}).get(words(block.title)):
+        block.body = itertools.chain([(2, block.header)], block.body)
+        block.header = implied
+    table = _collect(block, wanted, report)
+    if not len(table.row_numbers):
+        raise InputError(f"it has no rows of data below {listing(table.header, 8)}")
+    return table
+
+
+def _open(
+    path: PathLike,
+    settings: FileSettings,
+    report: Report,
+    split: Callable[[str, Iterator[Row]], _Block | None],
+) -> _Block:
+    data = read_bytes(path, MAX_BYTES)
+    if data.startswith(workbook.MAGIC):
+        sheets = workbook.sheets(data)
+        found = [split(name, workbook.rows(sheet)) for name, sheet in sheets.items()]
+        block = _choose_sheet([each for each in found if each], settings)
+        report.choices["format"] = f"workbook, sheet {block.label}"
+        return block
+    encoding = find_encoding(data, settings)
+    head = data[:4096].decode(encoding, "ignore").strip()
+    if re.match(r"\ufeff?<[?!a-zA-Z]", head):
+        raise InputError("it is HTML or XML, not CSV, XLSX or JSON; save it as one of those")
+    if json_records.looks_like_json(head):
+        if len(data) > json_records.MAX_BYTES:
+            limit = json_records.MAX_BYTES // 2**20
+            raise InputError(f"it is larger than the limit of {limit} MiB for JSON; save it as CSV")
+        text, data = data.decode(encoding), b""
+        found = [split("JSON", json_records.rows(json_records.parse(text)))]
+    else:
+        if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS + _TITLE_ROWS:
+            raise _too_long()
+        found, faults = [], []
+        for separator, name in delimited.SEPARATORS.items():
+            try:
+                found.append(split(f"CSV with {name}", delimited.rows(data, encoding, separator)))
+            except InputError as fault:
+                faults.append(fault)
+        if faults and not any(each and len(each.header) > 1 for each in found):
+            raise faults[0]
+    blocks = [each for each in found if each]
+    if not blocks:
+        raise InputError("it is empty")
+    block = max(blocks, key=lambda each: each.rank)
+    report.choices["format"] = f"{block.label}, {encoding.removesuffix('-sig')}"
+    return block
+
+
+def _choose_sheet(blocks: list[_Block], settings: FileSettings) -> _Block:
+    if not blocks:
+        raise InputError("it is empty")
+    names = [block.label for block in blocks]
+    best = max(block.rank[0] for block in blocks)
+    chosen = [block for block in blocks if block.rank[0] >= min(best, 2)]
+    if settings.sheet == "all" and "all" not in names:
+        if any(block.header != chosen[0].header for block in chosen):
+            raise InputError(f"the sheets {listing(b.label for b in chosen)} differ in columns")
+        chosen[0].body = itertools.chain(*(block.body for block in chosen))
+        chosen[0].label = listing(block.label for block in chosen)
+        return chosen[0]
+    if settings.sheet is not None:
+        chosen = [block for block in blocks if block.label in matching(settings.sheet, names)]
+        if not chosen:
+            raise InputError(f"no sheet is named {quote(settings.sheet)}; it has {listing(names)}")
+    if len(chosen) > 1:
+        raise InputError(
+            f"several sheets could be meant: {listing(block.label for block in chosen)}; choose "
+            f"with {settings.option('sheet', 'NAME')}, or {settings.option('sheet', 'all')}"
+        )
+    chosen[0].label = quote(chosen[0].label)
+    return chosen[0]
+
+
+def _block(label: str, rows: Iterator[Row], telling: Scorer) -> _Block | None:
+    """Find the header among the first rows that are not empty."""
+    filled = (row for row in rows if any(cell not in ("", None) for cell in row[1]))
+    head = list(itertools.islice(filled, _TITLE_ROWS))
+    texts = [[as_text(workbook.plain(cell)) for cell in row[:2000]] for _, row in head]
+    widths = [sum(map(bool, cells)) for cells in texts]
+    if not any(widths):
+        return None
+    usual = Counter(widths[len(widths) // 2 :]).most_common(1)[0][0]
+
+    def rank(index: int) -> tuple[int, ...]:
+        cells = [cell for cell in texts[index] if cell]
+        wide = widths[index] >= max(2, usual / 2)
+        is_data = any(re.search(r"\d[-/.]\d+[-/.]\d|^-?\d+[.,]\d+$", cell) for cell in cells)
+        score = sum(len(cell) < 120 and telling(cell) for cell in cells)
+        return (score * wide * (not is_data), wide, min(widths[index], usual), -index)
+
+    index = max(range(len(head)), key=rank)
+    header, skip = texts[index], index + 1
+    units = texts[skip] if skip < len(texts) else []
+    if any(units) and all(_UNIT_CELL.fullmatch(cell) for cell in units if cell):
+        pairs = itertools.zip_longest(header, units, fillvalue="")
+        header, skip = [f"{name} {unit}".strip() for name, unit in pairs], skip + 1
+    title = " ".join(cell for cells in texts[:index] for cell in cells if cell)
+    even = sum(len(cells) == len(header) > 1 for cells in texts[skip:])
+    body = itertools.chain(head[skip:], rows)
+    return _Block(label, (rank(index)[0], even, widths[index]), header, title, body)
+
+
+def _collect(block: _Block, wanted: Scorer, report: Report) -> Table:
+    header, width = _distinct_names(block.header), len(block.header)
+    places = [place for place, name in enumerate(header) if wanted(name)]
+    indexes: list[dict[Any, int]] = [defaultdict(itertools.count().__next__) for _ in places]
+    codes = [array("i") for _ in places]
+    numbers, too_wide, repeats = array("q"), array("q"), array("q")
+    while chunk := list(itertools.islice(block.body, 500)):
+        rows = []
+        for number, row in chunk:
+            if not (row and isinstance(row[0], str) and row[0][:1].isalnum()) and _is_empty(row):
+                continue
+            if len(row) < width:
+                row = [*row, *[""] * (width - len(row))]
+            if len(row) > width and not _is_empty(row[width:]):
+                too_wide.append(number)
+            elif row[width - 1] == block.header[-1] and list(row[:width]) == block.header:
+                repeats.append(number)
+            else:
+                numbers.append(number)
+                rows.append(row)
+        for place, index, column in zip(places, indexes, codes, strict=True):
+            column.extend([index[row[place]] for row in rows])
+        if len(numbers) > MAX_ROWS:
+            raise _too_long()
+    report.rows = len(numbers) + len(too_wide) + len(repeats)
+    if len(too_wide) > max(1, report.rows / 20) and width > 1:
+        raise InputError(
+            f"{len(too_wide):,} rows, first row {too_wide[0]}, have more cells than the header "
+            f"({listing(header, 8)}); put quotes round cells that hold the separator, such as "
+            "numbers with a decimal comma"
+        )
+    report.skip("more cells than the header", np.array(too_wide, dtype=np.int64))
+    report.skip("repeated header", np.array(repeats, dtype=np.int64))
+    columns = {}
+    for place, index, column in zip(places, indexes, codes, strict=True):
+        cells = list(map(workbook.plain, index))
+        index.clear()
+        columns[header[place]] = Column(header[place], cells, np.array(column, dtype=np.int32))
+    return Table(header, columns, np.array(numbers, dtype=np.int64), block.title, report)
+
+
+def _is_empty(cells: Sequence[Any]) -> bool:
+    return all(
+        cell is None or (isinstance(cell, str) and not cell.strip(" \t\xa0\0\x1a"))
+        for cell in cells
+    )
+
+
+def _distinct_names(header: list[str]) -> list[str]:
+    names: dict[str, None] = {}
+    for place, cell in enumerate(header, 1):
+        name = " ".join(cell.split()) or f"column {place}"
+        while name in names:
+            name = f"{name} ({place})"
+        names[name] = None
+    return list(names)
+
+
+def _too_long() -> InputError:
+    return InputError(f"it has more than the limit of {MAX_ROWS:,} rows; export a shorter period")

@@ -1,0 +1,197 @@
+"""When each row of a price file applies."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ev_station_env.arrays import Floats
+from ev_station_env.errors import InputError
+from ev_station_env.log_settings import TariffSettings
+from ev_station_env.logs import times
+from ev_station_env.logs import vocabulary as terms
+from ev_station_env.logs.columns import mostly, only, prefer
+from ev_station_env.logs.quantities import is_number
+from ev_station_env.logs.report import Sieve
+from ev_station_env.logs.stamps import DAY_S
+from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.text import as_text, listing, quote
+
+_TIME_KINDS = (terms.START, terms.ANY_TIME, terms.PERIOD, terms.END)
+_RANGE = re.compile(r"(.*\d:\d\d\S*(?: ?[AP]M)?(?: \(?[A-Z]{3,4}\)?)?) (?:[-–—/]|to|bis) +(\d.*)")
+_CLOCK_RANGE = re.compile(r"(\d\d?)(:\d\d)?(?::00)? ?h?\s*[-–—]\s*(\d\d?)(:\d\d)?(?::00)? ?h?")
+_TIGHT_RANGE = re.compile(r"(.*\d:\d\d)[-–](\d\d?:\d\d)")
+_NUMBERED = re.compile(r"(?:HE? ?)?(\d{1,3})[ABXab*]?")
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Each row's start on the station's clock. A daily schedule has no dates."""
+
+    start_s: Floats
+    columns: tuple[str, ...]
+    is_schedule: bool = False
+    end_s: Floats | None = None
+    """A schedule's ends, where it gives them."""
+
+
+def is_time_header(cell: str) -> bool:
+    """Whether a cell reads like the name of a column of dates, times or periods."""
+    return any(kind(cell) for kind in (*_TIME_KINDS, *terms.DATE_PARTS))
+
+
+def read_periods(table: Table, zone: str | None, settings: TariffSettings, sieve: Sieve) -> Periods:
+    """Read the rows' times, and drop the rows that have none."""
+    columns = [_range_side(column, 1) for column in table.columns.values() if column.sample()]
+    date, clock = _choose(table, columns, zone, settings)
+    shown = date or clock
+    if shown is None:
+        raise InputError(
+            f"it does not look like a price file: no column gives times. Its columns are "
+            f"{listing(table.header)}. If it is one, pass {settings.column_option('time')}"
+        )
+    used = {"time": date, "hour": clock}
+    table.report.columns.update({role: each.name for role, each in used.items() if each})
+    names = tuple(name for name in table.header if is_time_header(name))
+    names += tuple(table.report.columns.values())
+    if date is None:
+        periods = _schedule(table, shown, columns, names, sieve)
+    else:
+        periods = Periods(_dated(table, date, clock, zone, settings, sieve), names)
+    if sieve.widespread(unreadable := np.isnan(periods.start_s)):
+        raise InputError(
+            f"many times cannot be read: {table.place(shown, sieve.first(unreadable))}; check "
+            + settings.column_option("time")
+        )
+    sieve.drop("unreadable time", unreadable)
+    return periods
+
+
+def _choose(
+    table: Table, columns: list[Column], zone: str | None, settings: TariffSettings
+) -> tuple[Column | None, Column | None]:
+    kinds = {column.name: times.kind_of(column) for column in columns}
+
+    def best(role: str, found: list[Column]) -> Column | None:
+        found = next(filter(None, ([c for c in found if k(c.name)] for k in _TIME_KINDS)), found)
+        # UTC is exact, but of use only once the station's zone is known.
+        found = prefer(found, lambda name: (times.header_offset(name) is None) == (zone is None))
+        return only(role, prefer(found, terms.HOUR) if role == "hour" else found, settings)
+
+    def holding(kind: str) -> list[Column]:
+        found = [column for column in columns if kinds[column.name] == kind]
+        # A price such as 0.25 or 40000 could pass for a spreadsheet's time.
+        return [c for c in found if is_time_header(c.name) or not mostly(c, is_number)]
+
+    date = clock = None
+    if settings.time_column:
+        date = _range_side(table.named(settings.time_column), 1)
+    date = date or best("time", holding("datetime")) or best("time", holding("date"))
+    date = date or _date_from_parts(columns)
+    if date and times.kind_of(date) == "clock":
+        date, clock = best("time", holding("date")), date
+    if settings.hour_column:
+        clock = _range_side(table.named(settings.hour_column), 1)
+    elif clock is None and (date is None or times.kind_of(date) == "date"):
+        numbered = [c for c in columns if terms.PERIOD(c.name) and mostly(c, _is_numbered)]
+        clock = best("hour", holding("clock")) or best("hour", numbered)
+        if date and not clock:
+            raise InputError(
+                f"{quote(date.name)} has dates but no time of day, and hourly costs need a row "
+                f"for each hour or part of one; see {settings.column_option('hour')}"
+            )
+    return date, clock
+
+
+def _dated(
+    table: Table,
+    date: Column,
+    clock: Column | None,
+    zone: str | None,
+    settings: TariffSettings,
+    sieve: Sieve,
+) -> Floats:
+    sieve.drop("no time", date.missing())
+    parsed = times.parse_column(date)
+    order = times.date_order([parsed], settings, table.report)
+    if clock and mostly(clock, _is_numbered):
+        days = times.midnights(parsed, order)
+        start = times.combine(parsed, None, order)
+        start = replace(start, written=days + _numbered_s(clock, days, sieve))
+    else:
+        start = times.combine(parsed, times.parse_column(clock) if clock else None, order)
+        marks = clock or date
+        if terms.END(marks.name) and not terms.START(marks.name) and not _is_range(table, marks):
+            steps = np.diff(np.unique(start.written[~np.isnan(start.written)]))
+            start = replace(start, written=start.written - (steps.min() if len(steps) else 0))
+            table.report.choices["periods"] = "each time marks its period's end"
+    return times.localise(start, sieve.kept, zone, settings, table.report)
+
+
+def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
+    """The start of periods that are numbered through the day: 1 to 24, 48 or 96, or from 0."""
+    numbers = column.map(lambda c: m[1] if (m := _NUMBERED.fullmatch(as_text(c))) else None, float)
+    first = 0 if (numbers == 0).any() else 1
+    counts = pd.Series(numbers).groupby(days).transform("max").to_numpy(float) + 1 - first
+    per_day = np.select([counts <= 25, counts <= 50], [24, 48], 96)
+    # On these days the numbers run on across the change, so they are not clock hours.
+    sieve.drop("day of a clock change", np.abs(counts - per_day) == per_day / 24)
+    sieve.report.choices["periods"] = f"numbered through the day; {first} begins at midnight"
+    return np.where(numbers - first < per_day, (numbers - first) * DAY_S / per_day, math.nan)
+
+
+def _schedule(
+    table: Table, clock: Column, columns: list[Column], names: tuple[str, ...], sieve: Sieve
+) -> Periods:
+    sieve.drop("no time", clock.missing())
+    if mostly(clock, _is_numbered):
+        return Periods(_numbered_s(clock, np.zeros(len(clock.codes)), sieve), names, True)
+    start_s = times.parse_column(clock).seconds
+    ends = [c for c in columns if terms.END(c.name) and times.kind_of(c) == "clock"]
+    if _is_range(table, clock):
+        ends = [_range_side(table.columns[clock.name], 2)]
+    elif clock.name in [end.name for end in ends]:  # Only ends are given.
+        known = np.unique(start_s[~np.isnan(start_s)])
+        return Periods(known[np.searchsorted(known, start_s) - 1], names, True, start_s)
+    return Periods(start_s, names, True, times.parse_column(ends[0]).seconds if ends else None)
+
+
+def _is_range(table: Table, column: Column) -> bool:
+    return column.name in table.columns and table.columns[column.name].cells != column.cells
+
+
+def _range_side(column: Column, side: int) -> Column:
+    """A column of ranges such as "00:00 - 01:00" as their starts (1) or ends (2)."""
+    sample = [cell for cell in column.sample() if isinstance(cell, str)]
+    # "10:00-05:00" is an offset from UTC, unless the second part keeps changing.
+    tails = {found[2] for found in map(_TIGHT_RANGE.fullmatch, sample) if found}
+    forms = (_RANGE, _TIGHT_RANGE) if len(tails) > 3 else (_RANGE,)
+    if not any(form.fullmatch(cell) for form in (*forms, _CLOCK_RANGE) for cell in sample):
+        return column
+
+    def cut(cell: str | float) -> str | float:
+        text = as_text(cell)[:100]
+        if found := _CLOCK_RANGE.fullmatch(text):
+            return found[2 * side - 1] + (found[2 * side] or ":00")
+        return next((found[side] for form in forms if (found := form.fullmatch(text))), cell)
+
+    return replace(column, cells=list(map(cut, column.cells)))
+
+
+def _date_from_parts(columns: list[Column]) -> Column | None:
+    """One column of dates from those of a year, a month and a day."""
+    parts = [column for kind in terms.DATE_PARTS for column in columns if kind(column.name)]
+    if len(parts) != 3:
+        return None
+    triples, codes = np.unique([part.codes for part in parts], axis=1, return_inverse=True)
+    cells: list[str | float] = [
+        "-".join(as_text(part.cells[code]) for part, code in zip(parts, triple, strict=True))
+        for triple in triples.T
+    ]
+    return Column(" + ".join(part.name for part in parts), cells, codes.ravel().astype(np.int32))
+
+
+def _is_numbered(cell: str | float) -> bool:
+    return bool(_NUMBERED.fullmatch(as_text(cell)))

@@ -1,0 +1,217 @@
+"""A market's or a supplier's prices as the mean cost of a kWh in each local hour."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ev_station_env.arrays import Floats
+from ev_station_env.errors import InputError
+from ev_station_env.files import PathLike
+from ev_station_env.log_settings import TariffSettings
+from ev_station_env.logs import vocabulary as terms
+from ev_station_env.logs.columns import mostly, prefer
+from ev_station_env.logs.price_units import USUAL_PER_KWH, PriceUnit, stated_unit, unit_hint
+from ev_station_env.logs.quantities import is_number, read_numbers, typical, unit_of
+from ev_station_env.logs.report import Report, Sieve
+from ev_station_env.logs.stamps import DAY_S
+from ev_station_env.logs.table import Column, Table, header_matches, naming, read_table
+from ev_station_env.logs.tariff_times import Periods, is_time_header, read_periods
+from ev_station_env.logs.text import as_text, listing, matching, quote
+
+# The Iberian market's daily files have a title where the header would be.
+_IMPLIED_HEADERS = {
+    title: ["Year", "Month", "Day", "Period", "Portugal (EUR/MWh)", "Spain (EUR/MWh)"]
+    for title in ("marginalpdbc", "marginalpdbcpt")
+}
+_DAY_MIN = 1440
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """What a price file says."""
+
+    cost_by_hour: Floats
+    """(24,), per kWh, in whole units of the currency."""
+    currency: str | None
+    report: Report
+
+
+def read_tariff(path: PathLike, settings: TariffSettings, zone: str | None = None) -> Tariff:
+    """Read a price file. Times with an offset are converted to the station's `zone`."""
+    named = [settings.time_column, settings.hour_column, settings.price_column]
+
+    def is_known(header: str) -> bool:
+        kinds = (is_time_header, terms.PRICE, terms.ANY_VALUE, terms.SERIES)
+        is_named = any(header_matches(name, [header]) for name in named if name)
+        return is_named or any(kind(header) for kind in kinds)
+
+    with naming(path):
+        table = read_table(path, settings, is_known, lambda _: True, _IMPLIED_HEADERS)
+        sieve = Sieve(table.row_numbers, table.report)
+        periods = read_periods(table, zone, settings, sieve)
+        others = [c for c in table.columns.values() if c.name not in periods.columns and c.sample()]
+        column, zones = _choose_price(table, others, settings)
+        others = [other for other in others if other is not column]
+        for wanted in zones:
+            _select_series(wanted, others, sieve)
+        prices, unit = _read_prices(table, column, others, settings, sieve)
+        _require_one_series(periods, prices, others, sieve)
+        weigh = _schedule_by_hour if periods.is_schedule else _series_by_hour
+        cost_by_hour = weigh(periods, prices, sieve)
+        if len(unpriced := np.flatnonzero(np.isnan(cost_by_hour))):
+            raise InputError(
+                f"it has no price for {len(unpriced)} of the day's hours, first for "
+                f"{unpriced[0]:02}:00; it must cover a whole day in steps of at most 60 minutes"
+            )
+    return Tariff(cost_by_hour, unit.currency, table.report)
+
+
+def _choose_price(
+    table: Table, columns: list[Column], settings: TariffSettings
+) -> tuple[Column, list[str]]:
+    """The column of prices, and those of the user's zones that are not its name."""
+    zones = list(settings.zones)
+    if settings.price_column:
+        found = [table.named(settings.price_column)]
+    else:
+        numeric = [column for column in columns if mostly(column, is_number)]
+        for wanted in settings.zones:
+            if names := header_matches(wanted, (column.name for column in numeric)):
+                numeric = [column for column in numeric if column.name in names]
+                zones.remove(wanted)
+        found = prefer(prefer(numeric, lambda n: terms.PRICE(n) or terms.ANY_VALUE(n)), terms.PRICE)
+        found = prefer(prefer(found, terms.NODAL_PRICE), lambda name: not terms.SALE(name))
+    if not found:
+        raise InputError(
+            f"no column holds prices. Its columns are {listing(table.header)}; name one with "
+            + settings.column_option("price")
+        )
+    if len(found) > 1:
+        lacking = f"no column is named like {listing(zones)}, and " if zones else ""
+        raise InputError(
+            f"{lacking}several columns could be the price: {listing(c.name for c in found)}; "
+            "choose one with --tariff-zone NAME"
+        )
+    table.report.columns["price"] = found[0].name
+    return found[0], zones
+
+
+def _select_series(wanted: str, columns: list[Column], sieve: Sieve) -> None:
+    """Keep the rows in which some column names the wanted zone or node."""
+    labels = {column: _values(column, sieve) for column in columns}
+    labels = {c: v for c, v in labels.items() if terms.SERIES(c.name) or not mostly(c, is_number)}
+    names = matching(wanted, {name: None for values in labels.values() for name in values})
+    if len(names) != 1:
+        known = [name for values in labels.values() if len(values) > 1 for name in values]
+        cause = "several zones or nodes match" if names else "no zone or node matches"
+        choices = f"choose from {listing(names or known)}" if names or known else "it has only one"
+        raise InputError(f"{cause} --tariff-zone {quote(wanted)}; {choices}")
+    holders = [column for column, values in labels.items() if names[0] in values]
+    column = max(holders, key=lambda each: len(labels[each]))
+    sieve.drop("other zone", column.map(lambda cell: as_text(cell) != names[0], bool))
+    sieve.report.choices[f"zone in {quote(column.name)}"] = quote(names[0])
+
+
+def _values(column: Column, sieve: Sieve) -> list[str]:
+    return [as_text(column.cells[code]) for code in np.unique(column.codes[sieve.kept])]
+
+
+def _read_prices(
+    table: Table, column: Column, others: list[Column], settings: TariffSettings, sieve: Sieve
+) -> tuple[Floats, PriceUnit]:
+    """Each row's price for a kWh."""
+    sieve.drop("no price", column.missing())
+    if not sieve.kept.any():
+        raise InputError(f"no price is left (skipped: {table.report.skipped_summary()})")
+    labels = [_values(each, sieve) for each in others if terms.CURRENCY_OR_UNIT(each.name)]
+    labels.append(sorted({unit_of(cell) for cell in column.sample()} - {""}))
+    if mixed := [values for values in labels if len(set(filter(None, values))) > 1]:
+        raise InputError(f"it mixes units ({listing(mixed[0], 5)}); keep one with --tariff-zone")
+    texts = [column.name, *(value for values in labels for value in values), table.title]
+    unit = stated_unit(texts, settings)
+    if unit.per is None and any(map(terms.NODAL_PRICE, table.header)):
+        unit = replace(unit, per="MWh")  # As every market quotes its nodes.
+    low, high = (bound * unit.per_kwh for bound in USUAL_PER_KWH)
+    numbers = read_numbers(column, settings, (low, high if unit.per else 1000.0))
+    if sieve.widespread(unreadable := np.isnan(numbers)):
+        raise InputError(
+            f"many prices cannot be read: {table.place(column, sieve.first(unreadable))}; check "
+            f"{settings.column_option('price')} and {settings.option('decimal', 'MARK')}"
+        )
+    sieve.drop("unreadable price", unreadable)
+    median, judged = typical(numbers[sieve.kept]), ""
+    if unit.per is None:
+        # With no money named, 25 could be pence a kWh or pounds a MWh.
+        if not (median < 1 or (unit.has_money and median > 10)):
+            raise InputError(f"{quote(column.name)} does not state its unit; {unit_hint(settings)}")
+        unit, judged = replace(unit, per="kWh" if median < 1 else "MWh"), ", judged by size"
+    median /= unit.per_kwh
+    if not settings.unit and (median < USUAL_PER_KWH[0] or median > USUAL_PER_KWH[1]):
+        raise InputError(
+            f"read in {unit}, {quote(column.name)} gives a median price of {median:.4g} a kWh, "
+            f"which is unlikely; if the unit is right or another, {unit_hint(settings)}"
+        )
+    table.report.choices["unit"] = f"{unit}{judged}"
+    return numbers / unit.per_kwh, unit
+
+
+def _require_one_series(
+    periods: Periods, prices: Floats, others: list[Column], sieve: Sieve
+) -> None:
+    """Refuse to average prices that hold at the same time in different places."""
+    frame = pd.DataFrame({"start": periods.start_s, "price": prices})[sieve.kept]
+    # Autumn's repeated hour has two prices by right.
+    clashes = frame.groupby("start")["price"].nunique() > 1
+    if clashes.sum() <= (0 if periods.is_schedule else max(4, len(clashes) / 100)):
+        return
+    counts = {column: len(_values(column, sieve)) for column in others}
+    varying = [c for c in others if 1 < counts[c] <= max(2, len(frame) / len(clashes) * 2)]
+    labels = prefer([c for c in varying if not mostly(c, is_number)] or varying, terms.SERIES)
+    if labels:
+        raise InputError(
+            f"it has several prices for the same time: {quote(labels[0].name)} has "
+            f"{listing(_values(labels[0], sieve))}; choose with --tariff-zone NAME"
+        )
+    # Quarter-hours that are numbered within their hour, in a column of their own, do not clash.
+    if not any(terms.PERIOD(name) and not terms.HOUR(name) for name in _unused(periods, sieve)):
+        raise InputError(
+            "it has several prices for the same time, and no column tells them apart; keep one "
+            "zone in the file, and check that its times have not lost their AM and PM"
+        )
+
+
+def _unused(periods: Periods, sieve: Sieve) -> set[str]:
+    return set(periods.columns) - set(sieve.report.columns.values())
+
+
+def _series_by_hour(periods: Periods, prices: Floats, sieve: Sieve) -> Floats:
+    """The mean over time. Markets have changed their step, so each day has its own."""
+    start_s = periods.start_s[sieve.kept]
+    distinct = np.unique(start_s)
+    days, steps = distinct // DAY_S, np.minimum(np.diff(distinct, append=math.inf), 3600)
+    step_s = pd.Series(steps).groupby(days).transform("median").to_numpy(float)
+    weights = step_s[np.searchsorted(distinct, start_s)]
+    sieve.report.choices["step"] = f"{np.median(weights) / 60:g} min"
+    hours = (start_s % DAY_S // 3600).astype(np.int64)
+    total = np.bincount(hours, weights, 24)
+    return np.bincount(hours, weights * prices[sieve.kept], 24) / np.where(total, total, math.nan)
+
+
+def _schedule_by_hour(periods: Periods, prices: Floats, sieve: Sieve) -> Floats:
+    """A daily schedule: each price holds until its end, or else until the next start."""
+    starts = periods.start_s[sieve.kept] // 60 % _DAY_MIN
+    distinct = np.unique(starts)
+    ends = distinct[(np.searchsorted(distinct, starts) + 1) % len(distinct)]
+    if periods.end_s is not None:
+        given = periods.end_s[sieve.kept] // 60
+        ends = np.where(np.isnan(given), ends, given + (given % 30 == 29))  # "to 06:59"
+    by_minute = np.full(_DAY_MIN, math.nan)
+    for start, end, price in set(zip(starts, ends, prices[sieve.kept], strict=True)):
+        minutes = (int(start) + np.arange(int((end - start) % _DAY_MIN) or _DAY_MIN)) % _DAY_MIN
+        if not np.isnan(by_minute[minutes]).all():
+            raise InputError("its periods overlap, so some times of day have two prices")
+        by_minute[minutes] = price
+    sieve.report.choices["step"] = "a daily schedule"
+    return np.asarray(by_minute.reshape(24, 60).mean(axis=1))

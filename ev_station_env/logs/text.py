@@ -1,0 +1,105 @@
+"""Users' text: decoding it, comparing it loosely and quoting it in messages."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import charset_normalizer
+
+from ev_station_env.errors import InputError
+from ev_station_env.files import marked_encoding
+from ev_station_env.log_settings import FileSettings
+
+MISSING = frozenset(
+    {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "n.a.", "n/e", "nan", "nat", "null"}
+    | {"none", "<na>", "\\n", "#nv", "k.a.", "n/d", "nd", "n.v.t.", "#n/b", "#n/d"}
+)
+_WESTERN_PAGES = ("cp1252", "mac_roman", "cp850")
+_WESTERN_SIGNS = frozenset("àáâäåæçèéêëíîïñóôöøùúûüßœÄÅÉÖØÜ€£°’–\xa0")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_UNIT = re.compile(r"[kKM]W[hH]|kWH|Wh(?![a-z])")
+
+
+def fold(text: str) -> str:
+    """Text without case, accents or surplus space."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    kept = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join(kept.split())
+
+
+def words(header: str) -> str:
+    """A header as lower-case words: "kWhDelivered" gives "kwh delivered"."""
+    spaced = _WORD_BREAK.sub(" ", _UNIT.sub(lambda unit: f" {unit[0].lower()} ", header[:200]))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|[%€£$¢]", fold(spaced)))
+
+
+def is_missing(cell: str | float) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    return isinstance(cell, str) and len(cell) < 8 and cell.lower() in MISSING
+
+
+def as_text(cell: str | float) -> str:
+    """A cell as its file shows it: the number 19.0 is "19"."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def quote(cell: str | float) -> str:
+    """A cell for a message: short, with its control characters escaped."""
+    text = as_text(cell)
+    return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def listing(cells: Iterable[str], most: int = 25) -> str:
+    """Quoted names for a message."""
+    names = list(cells)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(quote, names[:most])) + more
+
+
+def matching(wanted: str, names: Iterable[str]) -> list[str]:
+    """The names that `wanted` spells exactly, or else loosely, or else is a part of."""
+    known, key = list(names), fold(wanted)
+    return (
+        [name for name in known if name == wanted]
+        or [name for name in known if fold(name) == key]
+        or [name for name in known if key.isdecimal() and name.lstrip("0") == key.lstrip("0")]
+        or [name for name in known if key and not key.isdecimal() and key in fold(name)]
+    )
+
+
+def find_encoding(data: bytes, settings: FileSettings) -> str:
+    """An encoding that decodes all of `data`."""
+    hint = settings.option("encoding", "NAME")
+    if stated := settings.encoding or marked_encoding(data):
+        if not _decodes(data, stated):
+            raise InputError(f"it is not valid {stated} text; name its encoding with {hint}")
+        return stated
+    if b"\0" in data[:65536].rstrip(b"\0") or data.startswith(b"%PDF"):
+        raise InputError("it is not a table: expected CSV, XLSX or JSON")
+    if _decodes(data, "utf-8"):
+        return "utf-8"
+    # Detectors go wrong on a few accents among many digits, so the likely pages come first.
+    high = data.translate(None, bytes(range(128)))[:20_000]
+    fits = {
+        page: sum(sign in _WESTERN_SIGNS for sign in high.decode(page, "replace")) / len(high)
+        for page in _WESTERN_PAGES
+        if _decodes(high, page)
+    }
+    best = max(fits, key=fits.__getitem__)
+    if fits[best] < 0.8 and re.search(rb"[\x80-\xff]{4}", data[:200_000]):
+        guess = charset_normalizer.from_bytes(data[:200_000]).best()
+        best = guess.encoding if guess else best
+    if not _decodes(data, best):
+        raise InputError(f"its encoding is unclear; name it with {hint}")
+    return best
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    decoder, step = codecs.getincrementaldecoder(encoding)(), 1 << 22
+    try:
+        for start in range(0, len(data), step):
+            decoder.decode(data[start : start + step], final=start + step >= len(data))
+    except UnicodeError:
+        return False
+    return True

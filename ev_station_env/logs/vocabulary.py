@@ -1,0 +1,117 @@
+"""What headers are called in English, French, German, Dutch and Spanish.
+
+Patterns are searched in `text.words` of a header: lower case, no accents, one space between
+words. German and Dutch join their words, so many patterns match inside a word.
+"""
+
+import re
+
+from ev_station_env.logs.text import words
+
+
+class Terms:
+    """A kind of header: it has one of the `likely` terms and none of the `unlikely` ones."""
+
+    def __init__(self, likely: str, unlikely: str = "(?!)") -> None:
+        self._likely, self._unlikely = re.compile(likely), re.compile(unlikely)
+
+    def __call__(self, header: str) -> bool:
+        said = words(header)
+        return bool(self._likely.search(said)) and not self._unlikely.search(said)
+
+
+_ZONE = r"time ?zone|\btz\b|zeitzone|tijdzone|fuseau|zona horaria|\bhuso\b|utc offset"
+_END = (
+    r"\bend(e|s|ed|ing|zeit\w*|datum|time|date)?\b|ende\b|stop|finish|\bfin(al\w*)?\b|\beind"
+    r"|einde|eind(tijd|datum)|beendet|termin(e|o|ad[oa])\b|d[ie]s?connec|deconnex|desconex|unplug"
+    r"|plug(ged)? ?out|debranch|depart|abfahrt|a(b|us)(ge)?steck|getrennt|vertrek|ontkoppel"
+    r"|afgekoppel|salida|\b(to|until|till|bis|tot|hasta|out|left)\b"
+)
+_PLUG_IN = (
+    r"connect(ed|ion)|\bconnect\b|connexion|conexion|plug(ged)? ?in|branchement|arriv|ankunft"
+    r"|(ein|an)(ge)?steck|verbunden|aankomst|aangesloten|llegada|entrada"
+)
+_START = rf"start|begin|debut|demarr|inici|comienzo|aanvang|anfang|{_PLUG_IN}"
+_START += r"|\b(from|von|van|vanaf|desde)\b|\b(time|check) in\b"
+_NO_TIME = (
+    rf"{_ZONE}|\bsoc\b|meter|zahler|compteur|contador|k?wh\b|card|\bid\b|reason|request|planned"
+    r"|estimat|reserv|invoice|billing|contract|duration|duree|dauer|duur|duracion|user input"
+)
+_CLOCK_WORDS = r"time|heure|zeit|tijd|hora|hour|uhr|\buur\b"
+_DATE_WORDS = r"date|datum|fecha|\b(day|dt|jour|tag|dag|dia)\b|day\b|horodat|\bcreated\b|\bwhen\b"
+_MONEY = r"cost|price|prix|preis|prijs|precio|cout|kost|tarif|\bfee\b|montant|betrag|bedrag|importe"
+_METER = r"meter|zahler|compteur|contador|\bindex\b|lectura"
+_NO_SITE = r"\b(mac|ip|mail|email|type|web|driver|user|customer|owner|host|count|power)\b|ladresse"
+
+ZONE = Terms(_ZONE)
+START = Terms(_START, f"{_END}|{_NO_TIME}")
+END = Terms(_END, _NO_TIME)
+ANY_TIME = Terms(f"{_CLOCK_WORDS}|{_DATE_WORDS}", f"{_START}|{_END}|{_NO_TIME}|done|updat|modif")
+CLOCK_WORD = Terms(_CLOCK_WORDS)
+# The port is held from plug-in to plug-out, which may be longer than the charging.
+PLUGGING = Terms(rf"{_PLUG_IN}|plug|depart|abfahrt|vertrek|salida|session|sessie|sesion|total|park")
+CHARGING = Terms(r"charg|lade|laad|carga", r"session|sessie|sesion|total|vorgang")
+DURATION = Terms(
+    r"duration|duree|dauer|duur|duracion|\bstay\b|dwell|length|elapsed|standzeit|ladezeit|laadtijd"
+    r"|(connect\w*|charg\w*|plug\w*|park\w*|session|total) ?(in )?time|time (connected|plugged)"
+    r"|connectietijd|\btemps\b|\btiempo\b|\b(minutes|minuten|minutos|mins?|hours|seconds)\b",
+    rf"{_MONEY}|idle|wait|request|available|limit|\bmax|\bsoc\b|\bk?wh?\b|start|\bend\b",
+)
+ENERGY = Terms(
+    r"\b[km]?wh\b|kwh|kilowatt|energ|consum|consom|verbrauch|verbruik|lademenge|strommenge"
+    r"|\b(volume|usage|geladen|menge)\b",
+    rf"{_MONEY}|{_START}|{_END}|request|needed|demand|wanted|capacit|kapazit|batter|saving|\bco 2"
+    r"|\b(per|pro|par|por|max\w*|min|avg|kw|unit|einheit|unite|eenheid|unidad|eur|usd|gbp)\b"
+    r"|[€£$%]|solicit|angefordert|gevraagd|cumul|\bsoc\b",
+)
+ENERGY_UNIT = Terms(r"^(energ\w* )?(units?|einheit|unite|eenheid|unidad|uom)$")
+METER = Terms(_METER, r"\b(id|serial|number)\b")
+METER_START = Terms(_START)
+METER_END = Terms(_END)
+SITES = (
+    Terms(
+        r"\bsites?\b|location|standort|locatie|ubicacion|emplazamiento|emplacement|\bsitio\b"
+        r"|\b(lieu|lugar|hub|garage|facility|depot|car park|ladepark|laadplein)\b",
+        rf"{_NO_SITE}|a?d+res|city|zip|post|\b(lat\w*|lon\w*|lng|state|country)\b|{_ZONE}",
+    ),
+    Terms(r"ad+res|direccion|anschrift|\b(street|strasse|straat)\b", rf"{_NO_SITE}|\b[23]\b"),
+    Terms(r"^(city|ville|stadt|ort|plaats|stad|ciudad|municipio|commune|place)$"),
+)
+_NO_UNIT_NAME = r"type|typ\b|tipo|model|power|status|vendor|\bk?wh?\b|time|date|count|standard"
+CHARGERS = (
+    Terms(
+        r"charger|charge ?(point|box)|charging point|\b(cp|cpid|evse|pdc|borne|ccs)\b|ladepunkt"
+        r"|saule|wallbox|laadpaal|laadpunt|cargador|punto de|point de",
+        _NO_UNIT_NAME,
+    ),
+    Terms(r"station|estacion", _NO_UNIT_NAME),
+)
+CONNECTOR = Terms(
+    r"connector|connecteur|conector|\b(port|plug|socket|outlet|prise|stecker|anschluss|toma)\b",
+    rf"{_NO_UNIT_NAME}|\b(in|out)\b",
+)
+SESSION = Terms(
+    r"^(charg\w* )?(id|(session|sessie|sesion|transac\w*|transaktion|event|(lade)?vorgang)s?"
+    r" ?(id|no|nr|number|nummer)?|id (de )?(session|sesion|transac\w*))$"
+)
+
+# Price files.
+PRICE = Terms(
+    rf"{_MONEY}|\b(l?b?lmp|lbmp|rrp|spp|mcp|pun|pvpc|rate|[km]wh[re]?)\b|spot",
+    r"congest|loss|volume|\b(type|area|zone|unit|id|load|demand)\b|standing|sequence",
+)
+NODAL_PRICE = Terms(r"\b(lmp|lbmp)\b|settlement point")
+ANY_VALUE = Terms(r"^(value|valeur|wert|waarde|valor|mw)\b")
+SALE = Terms(r"export|feed in|einspeis|teruglever|inject|excedent|\bsell")
+PERIOD = Terms(
+    r"\b(mtu|hours?|hr|he|heures?|stunden?|uur|horas?|period[eo]?|interval\w*|slot|zeitraum)\b",
+    rf"{_MONEY}|repeat|flag|\b[km]wh\b",
+)
+HOUR = Terms(r"\b(hours?|hr|he|heures?|stunden?|uur|horas?)\b")
+SERIES = Terms(r"zone|node|area|region|name|point|hub|location|country|gebiet|zona|pays|\bptid\b")
+CURRENCY_OR_UNIT = Terms(r"unit|currency|einheit|wahrung|devise|eenheid|valuta|unidad|moneda")
+DATE_PARTS = (
+    Terms(r"^(year|annee|jahr|jaar|ano)$"),
+    Terms(r"^(month|mois|monat|maand|mes)$"),
+    Terms(r"^(day|jour|tag|dag|dia)$"),
+)

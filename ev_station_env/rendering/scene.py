@@ -1,0 +1,132 @@
+"""Which car is where. The kernel keeps only sorted times, so a viewer works this out itself."""
+
+import heapq
+from collections import deque
+from collections.abc import Mapping
+from typing import Any, Literal, NamedTuple
+
+from ev_station_env.scenario import Scenario
+from ev_station_env.timetable import DAY_MIN
+
+Outcome = Literal["admitted", "turned away", "lot full", "price too high"]
+
+
+class Visit(NamedTuple):
+    """An admitted car."""
+
+    number: int  # Among all the episode's arrivals, from 1
+    port: int
+    start_min: float
+    end_min: float
+    energy_kwh: float
+
+
+class Scene:
+    """The station just after the latest decision. It holds only the cars that are present."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.time_min = self.profit = self.price = self.reward = 0.0
+        self.arrivals = self.admitted = 0
+        self.ended = False
+        self.visit: Visit | None = None  # Of the latest car, if it was admitted
+        self.queue: deque[Visit] = deque()
+        self._started: list[Visit | None] = [None] * scenario.ports
+        self._free_at = [(0.0, port) for port in range(scenario.ports)]  # A heap
+        self._offered = False
+
+    def record(
+        self, info: Mapping[str, Any], reward: float, charge_min: float, offered: bool, ended: bool
+    ) -> None:
+        """Move to the car of this step."""
+        self.time_min = now = info["time_min"]
+        self.ended = ended
+        if ended and now >= self.scenario.close_min:  # The one step of a window with no arrival
+            return
+        self.arrivals += 1
+        self.profit += reward
+        self.price, self.reward, self.visit = info["price"], reward, None
+        if info["admitted"]:
+            port, start = self._free_at[0][1], now + info["wait_min"]
+            self.visit = Visit(self.arrivals, port, start, start + charge_min, info["energy_kwh"])
+            heapq.heapreplace(self._free_at, (start + charge_min, port))
+            self.queue.append(self.visit)
+            self.admitted += 1
+        while self.queue and self.queue[0].start_min <= now:
+            visit = self.queue.popleft()
+            self._started[visit.port] = visit
+        self._offered = offered
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """What became of the latest car, or None if none has come."""
+        if not self.arrivals:
+            return None
+        if self.visit is not None:
+            return "admitted"
+        if not self._offered:
+            return "turned away"
+        present = len(self.queue) + self.busy
+        return "lot full" if present >= self.scenario.parking_spaces else "price too high"
+
+    @property
+    def ports(self) -> list[Visit | None]:
+        """The car that charges at each port."""
+        return [car if car and car.end_min > self.time_min else None for car in self._started]
+
+    @property
+    def busy(self) -> int:
+        """The number of ports in use."""
+        return sum(car is not None for car in self.ports)
+
+    def progress(self, car: Visit) -> float:
+        """The share of its energy that a charging car has got."""
+        return (self.time_min - car.start_min) / (car.end_min - car.start_min)
+
+    @property
+    def clock(self) -> str:
+        """The time of day, after the day's number if the episode is longer than one."""
+        day, minute = divmod(int(self.scenario.timetable.start_min + self.time_min), DAY_MIN)
+        time = f"{minute // 60:02}:{minute % 60:02}"
+        return f"day {day + 1}, {time}" if self.scenario.hours > 24 else time
+
+    @property
+    def quote(self) -> str:
+        """The latest car's price."""
+        digits = ",.2f" if self.price >= 1 else ".3f"
+        return f"{self.price:{digits}} {one_line(self.scenario.currency, 8)}/kWh"
+
+    @property
+    def decision(self) -> str:
+        """What the latest car does, in a few words."""
+        car = self.visit
+        if car is None:
+            return "leaves uncharged"
+        if car.start_min > self.time_min:
+            return f"{car.energy_kwh:,.1f} kWh, waits {duration(car.start_min - self.time_min)}"
+        return f"{car.energy_kwh:,.1f} kWh at port {car.port + 1}"
+
+    @property
+    def no_car(self) -> str:
+        """What stands in place of the latest car while there is none."""
+        return "No car came" if self.ended else "No car yet"
+
+    def money(self, amount: float, sign: str = "") -> str:
+        """An amount with its currency."""
+        digits = ",.2f" if abs(amount) < 1e5 else ",.0f" if abs(amount) < 1e10 else ".3g"
+        return f"{amount:{sign}{digits}} {one_line(self.scenario.currency, 8)}"
+
+
+def duration(minutes: float) -> str:
+    """A time in the unit that suits it."""
+    if minutes < 1:
+        return "<1 min"
+    if minutes < 99.5:
+        return f"{minutes:.0f} min"
+    return f"{minutes / 60:.1f} h" if minutes < 2 * DAY_MIN else f"{minutes / DAY_MIN:.3g} d"
+
+
+def one_line(text: str, most: int) -> str:
+    """A user's text with no control character, cut to `most` characters."""
+    line = "".join(each if each.isprintable() else " " for each in text)
+    return line if len(line) <= most else line[: most - 3] + "..."

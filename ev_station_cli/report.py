@@ -1,0 +1,166 @@
+"""The report on a comparison: its sections, and the words around each plot."""
+
+import json
+from pathlib import Path
+
+from ev_station_cli import policy_plot, result_plots, tables
+from ev_station_cli.comparison import Comparison
+from ev_station_cli.pages import Block, Code, Folded, Notes, Picture, Section, Table, write_page
+from ev_station_cli.plotting import save_figure, to_png
+from ev_station_cli.timeline_plot import first_day, plot_timelines
+from ev_station_env.seeds import check_seed
+
+_PERCENTILES = {"median": 50, "75%": 75, "90%": 90, "95%": 95, "99%": 99, "longest": 100}
+
+
+def write_report(comparison: Comparison, folder: Path) -> Path:
+    """Write `report.html`, and beside it the plots that are of use by themselves."""
+    sections = [
+        _ranking(comparison, folder),
+        *([_learning(comparison, folder)] if comparison.learning_curve else []),
+        _periods(comparison),
+        _waits(comparison),
+        _timelines(comparison),
+        _pictures(comparison, folder),
+        _scenario(comparison),
+    ]
+    path = folder / "report.html"
+    write_page(path, f"EV station: {comparison.scenario.name}", sections, _headline(comparison))
+    return path
+
+
+def _headline(comparison: Comparison) -> str:
+    """The result of the new agent, or else of the best policy."""
+    ranked = list(comparison.results)
+    name = "agent" if comparison.learning_curve and "agent" in ranked else ranked[0]
+    result, share = comparison.results[name], comparison.share(name)
+    profit = tables.interval(result.profit_per_hour, result.profit_ci95)
+    text = f"{name} earns {profit} {comparison.scenario.currency}/h"
+    if share is not None:
+        text += f", {tables.percent(share)} of the {comparison.yardstick}"
+    if len(ranked) > 1:
+        text += f", and ranks {ranked.index(name) + 1} of {len(ranked)}"
+    return text + "."
+
+
+def _ranking(comparison: Comparison, folder: Path) -> Section:
+    png = save_figure(result_plots.plot_ranking(comparison), folder / "comparison.png")
+    alt = f"Each policy's profit an hour against the {comparison.yardstick}, as in the table below"
+    reading = (
+        "All policies meet the same cars, so a paired difference is surer than the two intervals "
+        "suggest."
+        if comparison.best.episodes > 1
+        else "One episode gives no interval: play more to tell the policies apart."
+    )
+    table = Table(*tables.ranking(comparison))
+    return Section("Ranking", [Picture(png, alt), table, Notes([*comparison.notes(), reading])])
+
+
+def _learning(comparison: Comparison, folder: Path) -> Section:
+    png = save_figure(result_plots.plot_learning(comparison), folder / "learning_curve.png")
+    first, last = comparison.learning_curve[0], comparison.learning_curve[-1]
+    course = (
+        f"The agent went from {first['profit_per_hour']:,.2f} {comparison.scenario.currency}/h "
+        f"at {first['steps']:,.0f} steps to {last['profit_per_hour']:,.2f} at {last['steps']:,.0f}."
+    )
+    caption = (
+        f"{course} The level lines are the ranking's figures, which come from other days than the "
+        "curve. Points far below the rest are off the scale."
+    )
+    return Section("Learning curve", [Picture(png, course, caption)])
+
+
+def _periods(comparison: Comparison) -> Section:
+    picture = Picture(
+        to_png(result_plots.plot_periods(comparison)),
+        "Profit, price, admission and wait by period, as in the tables below",
+        "A car counts in the period of its arrival. A policy far below the rest may be off the "
+        "scale; its table has every figure.",
+    )
+    folded = [
+        Folded(f"Table of {name}", [Table("", *tables.by_period(comparison, name)[1:])])
+        for name in comparison.results
+    ]
+    return Section("By period", [picture, *folded])
+
+
+def _waits(comparison: Comparison) -> Section:
+    if not any(result.admission_rate for result in comparison.results.values()):
+        return Section("Waits", ["No car was admitted, so none waited."])
+    rows = []
+    for name, result in comparison.results.items():
+        waits = [result.mean_wait_min, *result.wait_percentiles_min[list(_PERCENTILES.values())]]
+        rows.append([name, *(f"{wait:,.1f}" if result.admission_rate else "n/a" for wait in waits)])
+    picture = Picture(
+        to_png(result_plots.plot_waits(comparison)),
+        "The distribution of each policy's waits, as in the table below",
+    )
+    title = "Minutes that admitted cars wait: the mean and percentiles"
+    return Section("Waits", [picture, Table(title, ["policy", "mean", *_PERCENTILES], rows)])
+
+
+def _timelines(comparison: Comparison) -> Section:
+    if not len(first_day(comparison.best.cars)):
+        return Section("One day", ["There is no car of the first day to show."])
+    span = "The first 24 hours of the" if comparison.scenario.hours > 24 else "The"
+    picture = Picture(
+        to_png(plot_timelines(comparison)),
+        "For each policy, the cars that charge, wait and leave through one day, and their prices",
+    )
+    text = f"{span} first episode, with the same arrivals under each policy."
+    return Section("One day", [text, picture])
+
+
+def _pictures(comparison: Comparison, folder: Path) -> Section:
+    scenario, seed = comparison.scenario, check_seed(comparison.best.seed)
+    decisions = {
+        name: policy_plot.watch(comparison.policies[name], scenario, seed)
+        for name in comparison.results
+    }
+    panels = policy_plot.period_panels(scenario)
+    png = save_figure(
+        policy_plot.plot_policies(scenario, decisions, panels), folder / "policies.png"
+    )
+    source = "the fitted model's" if comparison.replayed else "simulated"
+    caption = (
+        f"Each point is a mean over at least {policy_plot.FEWEST_CARS} cars of "
+        f"{policy_plot.watched_days(scenario):,} {source} days, at the states that the policy "
+        "itself reached. A line stops where the policy seldom goes."
+    )
+    if len(panels) < len(scenario.periods):
+        caption += f" {len(panels)} of the {len(scenario.periods)} periods are shown."
+    alt = "Each policy's price and share of cars admitted against the backlog, "
+    blocks: list[Block] = [
+        "What each policy does as the station fills. The backlog is the charging time already "
+        "sold and still to come when a car arrives, averaged over the ports. The price is that "
+        "paid by admitted cars; a car that declines its quote or finds no space is not admitted.",
+        Picture(png, alt + "by period", caption),
+    ]
+    if len(scenario.drivers) > 1:
+        panels = policy_plot.driver_panels(scenario)
+        blocks += [
+            "That picture pools the driver classes. This one pools the periods, and shows "
+            f"{len(panels)} of the {len(scenario.drivers)} classes with their share of the cars.",
+            Picture(
+                to_png(policy_plot.plot_policies(scenario, decisions, panels)),
+                alt + "by driver class",
+            ),
+        ]
+    return Section("Policies", blocks)
+
+
+def _scenario(comparison: Comparison) -> Section:
+    scenario = comparison.scenario
+    low, high = scenario.price_range
+    facts = [
+        ["ports", f"{scenario.ports:,} of {scenario.port_power_kw:g} kW"],
+        ["parking spaces", f"{scenario.parking_spaces:,}"],
+        ["episode", f"{scenario.hours:,g} h from {scenario.start}"],
+        ["prices", f"{low:,.4g} to {high:,.4g} {scenario.currency}/kWh"],
+        ["waiting penalty", f"{scenario.wait_penalty_per_min:g} {scenario.currency}/min"],
+    ]
+    if scenario.wait_penalty_exponent != 1:
+        facts[-1][1] += f"^{scenario.wait_penalty_exponent:g}"
+    keys = json.dumps(scenario.to_dict(), indent=2, ensure_ascii=False)
+    table = Table("", ["setting", "value"], facts, text_columns=2)
+    return Section("Scenario", [table, Folded("Every key", [Code(keys)])])

@@ -1,0 +1,95 @@
+"""JoAP, the paper's joint admission and pricing."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines import tuning
+from baselines.cache import Arrays, cached
+from baselines.exact import ExactModel
+from baselines.posted import by_period, posted_prices
+from baselines.subprocesses import (
+    PAPER_TAU,
+    PeriodPlan,
+    SubprocessRule,
+    check_tau,
+    episode_mean,
+    hold_min,
+)
+from ev_station_env.arrays import Floats
+from ev_station_env.errors import InputError
+from ev_station_env.scenario import Scenario, ScenarioLike
+
+VERSION = 1
+
+
+class JoAP(SubprocessRule):
+    """Post a price, and admit a car if fewer than n sub-processes are busy.
+
+    Each period gets the price and n that earn most in its own steady state. An admitted car holds
+    a sub-process for T_v = τ·n·S/m, where S is the charging time and m the number of ports.
+
+    `tau`, `subprocesses` and `price` are each one value, or one for each period. Of the last two,
+    what is not given is planned.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        *,
+        tau: ArrayLike = PAPER_TAU,
+        subprocesses: ArrayLike | None = None,
+        price: ArrayLike | None = None,
+    ) -> None:
+        scenario = Scenario.load(scenario)
+        taus = [check_tau(each) for each in by_period(scenario, "tau", tau).tolist()]
+        unset = [None] * len(taus)
+        counts = unset if subprocesses is None else _whole_counts(scenario, subprocesses)
+        prices = unset if price is None else posted_prices(scenario, price).tolist()
+
+        def plan() -> Arrays:
+            rules, found = [], {}
+            for index, given in enumerate(zip(taus, counts, prices, strict=True)):
+                period = scenario.periods[index]
+                key = (period.arrivals_per_hour, period.energy_cost_per_kwh, given)
+                if key not in found:
+                    model = ExactModel(scenario, index)
+                    found[key] = model.best_rule(given[0], subprocesses=given[1], price=given[2])
+                rules.append(found[key])
+            return {"rules": np.array(rules)}
+
+        what = f"joap {VERSION} {tuning.VERSION} {taus} {counts} {prices}"
+        planned = price is None or subprocesses is None
+        posted, limits = (cached(what, scenario, plan) if planned else plan())["rules"].T
+        super().__init__(scenario, posted, limits, hold_min(scenario, posted, limits, taus))
+        self.tau: Floats = np.array(taus)
+
+    def plan(self, seed: int = 0) -> tuple[PeriodPlan, ...]:
+        """Each period's rule and its steady state. `seed` is for those that must be simulated."""
+        rules = zip(
+            self.subprocesses.tolist(), self.tau.tolist(), self.prices.tolist(), strict=True
+        )
+        return tuple(
+            ExactModel(self.scenario, index).analyse(count, tau=tau, price=price, seed=seed)
+            for index, (count, tau, price) in enumerate(rules)
+        )
+
+    @cached_property
+    def analytical_profit_per_hour(self) -> float | None:
+        """The plan's steady-state profit over an episode, if a formula gives every period's."""
+        scenario = self.scenario
+        uneven = (self.subprocesses % scenario.ports).any()
+        if uneven or self.tau.min() < 1 or np.count_nonzero(scenario.shares) > 1:
+            return None
+        return episode_mean(scenario, [period.profit_per_hour for period in self.plan()])
+
+
+def _whole_counts(scenario: Scenario, subprocesses: ArrayLike) -> list[int]:
+    counts = by_period(scenario, "subprocesses", subprocesses)
+    if (counts != np.floor(counts)).any() or counts.max() > scenario.parking_spaces:
+        raise InputError(
+            f"subprocesses must be whole, and at most parking_spaces ({scenario.parking_spaces}), "
+            f"not {subprocesses!r:.60}"
+        )
+    return [int(count) for count in counts]

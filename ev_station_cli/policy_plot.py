@@ -1,7 +1,9 @@
 """The picture of any policy: its price and admission against the backlog.
 
 The policy is watched as it plays, not asked about invented states. So one with a memory, as JoAP
-with its timers, is shown as truly as any, and an agent only at states that it can meet.
+with its timers, is shown as truly as any, and an agent only at states that it can meet. Only the
+middle half of each period counts: near its ends a good policy acts for the next period, or for the
+close, and the backlog is left over from the last.
 """
 
 import math
@@ -13,9 +15,15 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from ev_station_cli.plotting import MUTED, label, styled, subplots
-from ev_station_cli.result_plots import add_legend, line_styles, show_shares
+from ev_station_cli.result_plots import (
+    add_legend,
+    line_styles,
+    price_limits,
+    show_shares,
+    usual_most,
+)
 from ev_station_env import kernel
-from ev_station_env.arrays import Array, Floats
+from ev_station_env.arrays import Array, Bools, Floats
 from ev_station_env.evaluation import as_pairs
 from ev_station_env.policy import Predictor
 from ev_station_env.scenario import Scenario
@@ -30,16 +38,21 @@ FEWEST_CARS = 20  # Behind any point
 _CARS_WATCHED = 100_000
 _MOST_DAYS = 2048
 _BINS = 20
-_COLUMNS = 6
 _MOST_PANELS = 12
 
 
 class Panel(NamedTuple):
-    """The decisions whose `field` is `value`."""
+    """The decisions of one period, for one driver class or for all."""
 
     title: str
-    field: str
-    value: int
+    period: int
+    driver: int | None = None
+
+    def select(self, decisions: Array) -> Array:
+        chosen = decisions["period"] == self.period
+        if self.driver is not None:
+            chosen &= decisions["driver"] == self.driver
+        return np.asarray(decisions[chosen])
 
 
 def watched_days(scenario: Scenario) -> int:
@@ -49,12 +62,12 @@ def watched_days(scenario: Scenario) -> int:
 
 
 def watch(policy: Predictor, scenario: Scenario, seed: int) -> Array:
-    """A `DECISION` for each car in the first 24 hours of `watched_days` episodes."""
+    """A `DECISION` for each mid-period car in the first 24 hours of `watched_days` episodes."""
     stations = Stations(scenario, watched_days(scenario))
     stations.seed(seed, np.arange(stations.count))
     observations, state = stations.reset(), None
     starting, until = np.ones(stations.count, bool), min(scenario.close_min, DAY_MIN)
-    steps = [np.zeros(0, DECISION)]
+    steps, middle = [np.zeros(0, DECISION)], _middle_minutes(scenario)
     while True:
         seen = stations.observations.decode(observations)
         action, state = policy.predict(
@@ -69,7 +82,15 @@ def watch(policy: Predictor, scenario: Scenario, seed: int) -> Array:
         step["period"], step["driver"] = seen.period, seen.driver
         step["backlog_min"] = seen.backlog_min.mean(axis=1)
         step["admitted"], step["price"] = out.admitted, out.price
-        steps.append(step[counted])
+        steps.append(step[counted & middle.take(out.time_min.astype(int), mode="clip")])
+
+
+def _middle_minutes(scenario: Scenario) -> Bools:
+    """Which minutes of the first day lie in the middle half of a stretch of one period."""
+    periods = scenario.timetable.period_by_minute[: math.ceil(scenario.close_min)]
+    stretches = np.split(periods, np.flatnonzero(np.diff(periods)) + 1)
+    along = np.concatenate([(np.arange(len(each)) + 0.5) / len(each) for each in stretches])
+    return np.asarray(np.abs(along - 0.5) <= 0.25)
 
 
 def curves(decisions: Array, edges_min: Floats) -> tuple[Floats, Floats, Floats]:
@@ -89,30 +110,38 @@ def curves(decisions: Array, edges_min: Floats) -> tuple[Floats, Floats, Floats]
 
 def period_panels(scenario: Scenario) -> list[Panel]:
     """The periods in which cars come; of very many, an even spread."""
-    table = scenario.timetable
-    cars = table.minutes_by_period(scenario.close_min) * table.arrivals_per_min
-    chosen = np.flatnonzero(cars) if cars.any() else np.zeros(1, int)
-    periods = scenario.periods
-    return [
-        Panel(f"{periods[i].start}–{periods[(i + 1) % len(periods)].start}", "period", i)
-        for i in chosen[:: math.ceil(len(chosen) / _MOST_PANELS)].tolist()
-    ]
+    chosen = np.flatnonzero(_cars_by_period(scenario)).tolist() or [0]
+    spread = chosen[:: math.ceil(len(chosen) / _MOST_PANELS)]
+    return [Panel(_hours(scenario, period), period) for period in spread]
 
 
 def driver_panels(scenario: Scenario) -> list[Panel]:
-    """The commonest driver classes."""
+    """The commonest driver classes, in the period with the most cars."""
+    period = int(_cars_by_period(scenario).argmax())
+    hours = _hours(scenario, period)
     chosen = sorted(np.argsort(-scenario.shares, kind="stable")[:_MOST_PANELS].tolist())
-    return [Panel(f"class {i}, {scenario.shares[i]:.0%}", "driver", i) for i in chosen]
+    return [Panel(f"class {driver}, {hours}", period, driver) for driver in chosen]
+
+
+def _cars_by_period(scenario: Scenario) -> Floats:
+    table = scenario.timetable
+    return table.minutes_by_period(scenario.close_min) * table.arrivals_per_min
+
+
+def _hours(scenario: Scenario, period: int) -> str:
+    periods = scenario.periods
+    until = periods[(period + 1) % len(periods)].start
+    return f"{periods[period].start}–{until}" if len(periods) > 1 else "all day"
 
 
 @styled()
 def plot_policies(
     scenario: Scenario, decisions: Mapping[str, Array], panels: Sequence[Panel]
 ) -> Figure:
-    """A column for each panel, with price above admission, and a line for each policy."""
-    bands = math.ceil(len(panels) / _COLUMNS)
+    """For each panel, price above admission, with a line for each policy."""
+    bands = math.ceil(len(panels) / (3 if len(panels) <= 6 else 4))
     columns = math.ceil(len(panels) / bands)
-    size = (9, 0.3 + 4.4 * bands)
+    size = (9, 0.6 + 3.3 * bands)
     figure, grid = subplots(2 * bands, columns, size=size, height_ratios=[3, 2] * bands)
     pairs = [grid[2 * band : 2 * band + 2, i] for band in range(bands) for i in range(columns)]
     styles, edges = line_styles(decisions), _edges(list(decisions.values()))
@@ -120,22 +149,22 @@ def plot_policies(
         prices.set_title(panel.title, y=1)
         drawn = False
         for name, cars in decisions.items():
-            backlog, price, share = curves(cars[cars[panel.field] == panel.value], edges)
-            prices.plot(backlog, price, marker=".", markersize=3, **styles[name])
-            shares.plot(backlog, share, marker=".", markersize=3, **styles[name])
+            backlog, price, share = curves(panel.select(cars), edges)
+            for axes, values in ((prices, price), (shares, share)):
+                axes.plot(backlog, values, marker=".", markevery=_alone(values), **styles[name])
             drawn |= bool(np.isfinite(share).any())
+        paid = np.concatenate([line.get_ydata() for line in prices.lines])
+        prices.set_ylim(price_limits(scenario, paid))
         if not drawn:
             prices.text(0.5, 0.5, "too few cars", ha="center", c=MUTED, transform=prices.transAxes)
-    limits = _price_limits(scenario, figure)
     for index, (prices, shares) in enumerate(pairs):
         first = index % columns == 0
-        prices.set_ylim(limits)
         prices.tick_params(labelbottom=False)
         show_shares(shares)
+        shares.tick_params(labelleft=first)
         for axes in (prices, shares):
             axes.set_xlim(-0.03 * edges[-1], edges[-1])
             axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
-            axes.tick_params(labelleft=first)
             axes.set_visible(index < len(panels))
         if first:
             prices.set_ylabel(f"price, {label(scenario.currency, 12)}/kWh")
@@ -145,22 +174,13 @@ def plot_policies(
     return figure
 
 
+def _alone(values: Floats) -> list[bool]:
+    """The points that have no neighbour for a line to reach."""
+    known = np.pad(np.isfinite(values), 1)
+    return list(map(bool, known[1:-1] & ~known[:-2] & ~known[2:]))
+
+
 def _edges(decisions: Sequence[Array]) -> Floats:
     """Bins up to the backlogs that most policies meet. One that lets the lot fill is cut off."""
-    tails = np.array([np.percentile(cars["backlog_min"], 99) for cars in decisions if len(cars)])
-    tails = tails[tails > 0]
-    if not tails.size:
-        return np.linspace(0, 1, _BINS + 1)
-    usual = np.percentile(tails, 50, method="lower")
-    return np.linspace(0, 1.05 * tails[tails <= 2 * usual].max(), _BINS + 1)
-
-
-def _price_limits(scenario: Scenario, figure: Figure) -> tuple[float, float]:
-    """One scale for all panels: the prices drawn, but at least a tenth of the range."""
-    lines = [line for axes in figure.axes if axes.get_title("left") for line in axes.lines]
-    prices = np.concatenate([np.asarray(line.get_ydata()) for line in lines])
-    prices = prices[np.isfinite(prices)]
-    least, most = scenario.price_range
-    low, high = (prices.min(), prices.max()) if prices.size else (least, most)
-    margin = 0.06 * max(high - low, most - least) or 0.1 * high or 1.0
-    return low - margin, high + margin
+    tails = [np.percentile(cars["backlog_min"], 99) for cars in decisions if len(cars)]
+    return np.linspace(0, 1.05 * usual_most(tails, 2) or 1, _BINS + 1)

@@ -78,8 +78,10 @@ def _periods(comparison: Comparison) -> Section:
         "scale; its table has every figure.",
     )
     folded = [
-        Folded(f"Table of {name}", [Table("", *tables.by_period(comparison, name)[1:])])
-        for name in comparison.results
+        Folded(title, [Table("", columns, rows)])
+        for title, columns, rows in (
+            tables.by_period(comparison, name) for name in comparison.results
+        )
     ]
     return Section("By period", [picture, *folded])
 
@@ -121,14 +123,15 @@ def _pictures(comparison: Comparison, folder: Path) -> Section:
     png = save_figure(
         policy_plot.plot_policies(scenario, decisions, panels), folder / "policies.png"
     )
-    source = "the fitted model's" if comparison.replayed else "simulated"
+    days = "days of the fitted model" if comparison.replayed else "simulated days"
     caption = (
-        f"Each point is a mean over at least {policy_plot.FEWEST_CARS} cars of "
-        f"{policy_plot.watched_days(scenario):,} {source} days, at the states that the policy "
-        "itself reached. A line stops where the policy seldom goes."
+        f"From {policy_plot.watched_days(scenario):,} {days}. Each point is a mean over at least "
+        f"{policy_plot.FEWEST_CARS} cars in the middle half of the period, at states that the "
+        "policy itself reached, so a line stops where the policy seldom goes. Backlogs far above "
+        "those of most policies are cut off."
     )
     if len(panels) < len(scenario.periods):
-        caption += f" {len(panels)} of the {len(scenario.periods)} periods are shown."
+        caption += f" The picture shows {len(panels)} of the {len(scenario.periods)} periods."
     alt = "Each policy's price and share of cars admitted against the backlog, "
     blocks: list[Block] = [
         "What each policy does as the station fills. The backlog is the charging time already "
@@ -138,9 +141,11 @@ def _pictures(comparison: Comparison, folder: Path) -> Section:
     ]
     if len(scenario.drivers) > 1:
         panels = policy_plot.driver_panels(scenario)
+        all_shown = len(panels) == len(scenario.drivers)
+        which = "each class" if all_shown else f"the {len(panels)} commonest classes"
         blocks += [
-            "That picture pools the driver classes. This one pools the periods, and shows "
-            f"{len(panels)} of the {len(scenario.drivers)} classes with their share of the cars.",
+            "That picture pools the driver classes. This one shows the period with the most cars "
+            f"for {which}, numbered from 0.",
             Picture(
                 to_png(policy_plot.plot_policies(scenario, decisions, panels)),
                 alt + "by driver class",

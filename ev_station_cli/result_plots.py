@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 from ev_station_cli.comparison import Comparison
 from ev_station_cli.plotting import INK, MUTED, label, policy_colors, styled, subplots
 from ev_station_cli.tables import interval, percent
+from ev_station_env.arrays import Floats
+from ev_station_env.scenario import Scenario
 
 Lines = dict[str, dict[str, Any]]
 
 _DASHES = ((4, 1.5), (1, 1), (5, 1.2, 1, 1.2))
-_LEGEND_COLUMNS = 5
 
 
 def line_styles(names: Iterable[str]) -> Lines:
@@ -35,8 +36,10 @@ def line_styles(names: Iterable[str]) -> Lines:
 def add_legend(figure: Figure, styles: Lines) -> None:
     """Name the policies under a figure, which grows to make room."""
     names = [label(name) for name in styles]
-    columns = _LEGEND_COLUMNS if max(map(len, names)) < 16 else 3
-    figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(names) / columns))
+    # About 110 characters fit across, and a line's sample takes the room of 8.
+    rows = math.ceil(len(names) / (110 // (max(map(len, names)) + 8)))
+    columns = math.ceil(len(names) / rows)
+    figure.set_figheight(figure.get_figheight() + 0.22 * rows)
     lines = [Line2D([], [], **style) for style in styles.values()]
     figure.legend(lines, names, loc="outside lower center", ncols=columns, handlelength=3)
 
@@ -45,6 +48,23 @@ def show_shares(axes: Axes) -> None:
     """Make the y axis one of percentages."""
     axes.set_ylim(-0.04, 1.04)
     axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+
+
+def usual_most(values: ArrayLike, times: float) -> float:
+    """The largest value within so many `times` the median of those above 0, or else 0."""
+    positive = np.extract(np.greater(values, 0), values)
+    if not positive.size:
+        return 0.0
+    return float(positive[positive <= times * np.percentile(positive, 50, method="lower")].max())
+
+
+def price_limits(scenario: Scenario, prices: Floats) -> tuple[float, float]:
+    """An axis for these prices, with enough of the whole range that noise does not fill it."""
+    prices = prices[np.isfinite(prices)]
+    least, most = scenario.price_range
+    low, high = (prices.min(), prices.max()) if prices.size else (least, most)
+    margin = max(0.08 * (high - low), 0.03 * (most - least)) or 0.1 * high or 1.0
+    return low - margin, high + margin
 
 
 def _not_far_below(profits: ArrayLike, top: float) -> Any:
@@ -85,7 +105,7 @@ def plot_ranking(comparison: Comparison) -> Figure:
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     axes.set_yticks(range(len(results)), map(label, results), size=10)
     axes.set(xlim=(left, high + margin), ylim=(len(results) - 0.5, -0.5))
-    axes.set_xlabel(f"{_per_hour(comparison)}, with 95% intervals")
+    axes.set_xlabel(_per_hour(comparison) + (", with 95% intervals" if errors.any() else ""))
     axes.set_title(label(comparison.scenario.name, 20))
     figures = axes.secondary_yaxis("right")
     figures.set_ticks(range(len(results)), [_score(comparison, name) for name in results])
@@ -146,9 +166,8 @@ def plot_waits(comparison: Comparison) -> Figure:
     figure, ((axes,),) = subplots(size=(9, 3.2))
     styles = line_styles(comparison.results)
     served = {name: each for name, each in comparison.results.items() if each.admission_rate}
-    tails = np.array([each.wait_percentiles_min[99] for each in served.values()] or [0.0])
-    usual = np.percentile(tails[tails > 0], 50, method="lower") if tails.any() else 0
-    right = max(1.0, 1.1 * tails[tails <= 4 * usual].max())
+    tails = [each.wait_percentiles_min[99] for each in served.values()]
+    right = max(1.0, 1.1 * usual_most(tails, 4))
     for name, result in served.items():
         waits = result.wait_percentiles_min
         first = max(int(np.count_nonzero(waits == 0)) - 1, 0)

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from ev_station_cli.comparison import Comparison
 from ev_station_cli.plotting import INK, ORANGE, RED, SKY, label, styled, subplots
+from ev_station_cli.result_plots import price_limits, usual_most
 from ev_station_env.arrays import Array, Floats, Ints
 from ev_station_env.scenario import Scenario
 from ev_station_env.timetable import DAY_MIN
@@ -39,17 +40,19 @@ def occupancy(cars: Array, times_min: Floats) -> tuple[Ints, Ints]:
 def plot_timelines(comparison: Comparison) -> Figure:
     """A pair of strips for each policy, over the same arrivals."""
     scenario, count = comparison.scenario, len(comparison.results)
-    size = (9, 0.6 + 1.75 * count)
+    size = (9, 0.6 + 1.85 * count)
     figure, grid = subplots(2 * count, size=size, height_ratios=[3, 2] * count)
     times = np.linspace(0, min(scenario.close_min, DAY_MIN), _SAMPLES + 1)
     days = {name: first_day(result.cars) for name, result in comparison.results.items()}
+    # One scale for all, so that they can be compared; a far longer queue gets its own.
+    peaks = [np.add(*occupancy(cars, times)).max() for cars in days.values()]
+    most_cars = max(scenario.ports, usual_most(peaks, 3))
+    paid = np.concatenate([cars["price"][cars["admitted"]] for cars in days.values()])
     for (name, cars), (lot, prices) in zip(days.items(), grid.reshape(-1, 2), strict=True):
-        _draw_lot(lot, scenario, cars, times)
+        _draw_lot(lot, cars, times, most_cars)
         sold = _thinned(cars[cars["admitted"]])
         prices.plot(sold["time_min"], sold["price"], ".", color=INK, markersize=2.5)
-        low, high = scenario.price_range
-        margin = 0.08 * (high - low) or 0.1 * high or 1
-        prices.set(ylim=(low - margin, high + margin), ylabel="price")
+        prices.set(ylim=price_limits(scenario, paid), ylabel="price")
         lot.set_title(label(name, 36), y=1)  # A fixed y spares matplotlib a slow search.
         summary = (
             f"{np.count_nonzero(cars['admitted']):,} of {len(cars):,} cars, "
@@ -69,14 +72,16 @@ def plot_timelines(comparison: Comparison) -> Figure:
     return figure
 
 
-def _draw_lot(axes: Axes, scenario: Scenario, cars: Array, times: Floats) -> None:
+def _draw_lot(axes: Axes, cars: Array, times: Floats, most_cars: float) -> None:
     charging, waiting = occupancy(cars, times)
     present = charging + waiting
     axes.fill_between(times, charging, step="post", color=SKY, linewidth=0)
     axes.fill_between(times, charging, present, step="post", color=ORANGE, linewidth=0)
-    top = 1.05 * max(present.max(), scenario.ports)
+    top = 1.05 * max(present.max(), most_cars)
     gone = _thinned(cars[~cars["admitted"]])["time_min"]
-    axes.vlines(gone, -0.18 * top, -0.04 * top, color=RED, linewidth=0.5)
+    axes.vlines(
+        gone, -0.18 * top, -0.04 * top, color=RED, linewidth=0.5 if len(cars) > 200 else 1.2
+    )
     axes.set(ylim=(-0.2 * top, top), ylabel="cars")
     axes.yaxis.set_major_locator(ticker.MaxNLocator(3, integer=True))
 

@@ -34,7 +34,8 @@ class Canvas:
         """A filled rectangle."""
         x, y, width, height = (round(each * _ZOOM) for each in box)
         if width > 0 and height > 0:
-            corner = int(min(radius * _ZOOM, width / 2 - 1, height / 2 - 1))
+            # Pillow leaves a slit where two corners all but meet.
+            corner = int(min(radius * _ZOOM, width / 2 - 2, height / 2 - 2))
             self._draw.rounded_rectangle(
                 (x, y, x + width - 1, y + height - 1), max(corner, 0), color
             )
@@ -69,16 +70,15 @@ class Canvas:
         unit = length / 20
         left, top = x - 10 * unit, y - 5 * unit
 
-        def polygon(fill: str, *points: tuple[float, float]) -> None:
-            scaled = [((left + a * unit) * _ZOOM, (top + b * unit) * _ZOOM) for a, b in points]
-            self._draw.polygon(scaled, fill)
+        def place(*points: tuple[float, float]) -> list[tuple[float, float]]:
+            return [((left + a * unit) * _ZOOM, (top + b * unit) * _ZOOM) for a, b in points]
 
-        polygon(color, (4, 4), (7.5, 0), (15.5, 0), (18.5, 4))
-        polygon(WHITE, (6, 3.5), (8.1, 1), (11, 1), (11, 3.5))
-        polygon(WHITE, (12, 3.5), (12, 1), (15, 1), (16.8, 3.5))
+        self._draw.polygon(place((4, 4), (7.5, 0), (15.5, 0), (18.5, 4)), color)
+        self._draw.polygon(place((6, 3.5), (8.1, 1), (11, 1), (11, 3.5)), WHITE)
+        self._draw.polygon(place((12, 3.5), (12, 1), (15, 1), (16.8, 3.5)), WHITE)
         self.box(Box(left, top + 3.6 * unit, length, 4.6 * unit), color, 1.6 * unit)
         for wheel in (2.6, 13.4):
-            self.box(Box(left + wheel * unit, top + 6 * unit, 4 * unit, 4 * unit), INK, 2 * unit)
+            self._draw.ellipse(place((wheel, 6), (wheel + 4, 10)), INK)
 
     def pixels(self) -> Array:
         """A new (height, width, 3) uint8 array."""

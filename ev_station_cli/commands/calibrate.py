@@ -25,7 +25,7 @@ def command(
     log: Annotated[Path, typer.Argument(metavar="LOG", help="A CSV, XLSX or JSON charging log.")],
     price: Annotated[float, _option("P", "Today's price for a kWh, such as 0.55.")],
     out: Annotated[Path, _option("FILE", "The scenario file to write.")],
-    plot: Annotated[Path | None, _option("FILE", "Check the fit, and plot it here.")] = None,
+    plot: Annotated[Path | None, _option("FILE", "Check the fit, and plot it in this PNG.")] = None,
     # Which rows
     site: Annotated[
         _Text, _option("NAME", "A site, by a part of its name; all pools them.")
@@ -139,10 +139,11 @@ def command(
     fit = None
     if plot is not None:
         from baselines.flat import Flat
-        from ev_station_cli.fit_plot import save_fit
+        from ev_station_cli.fit_plot import draw_fit
+        from ev_station_cli.plotting import save_figure
 
         fit = calibration.check_fit(Flat, seed)
-        save_fit(fit, calibration.scenario, plot)
+        save_figure(draw_fit(fit, calibration.scenario.name), plot)
     write_text(out, calibration.toml)
     if as_json:
         print_json({**calibration.to_dict(), "fit": fit and fit.to_dict()})
@@ -172,7 +173,5 @@ def _claim_outputs(
         if path.resolve() in taken:
             raise InputError(f"{path} is named twice, and would be overwritten; name another file")
         taken.add(claim_file(path, overwrite).resolve())
-    if plot is not None:
-        from ev_station_cli.fit_plot import check_plot_name
-
-        check_plot_name(plot)
+    if plot is not None and plot.suffix.lower() != ".png":
+        raise InputError(f"--plot writes a PNG image, so its name must end in .png, not {plot}")

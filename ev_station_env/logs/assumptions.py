@@ -55,6 +55,8 @@ class Assumptions:
         for name, most in (("ports", MAX_PORTS), ("spaces", MAX_SPACES), ("classes", MAX_DRIVERS)):
             if getattr(self, name) is not None:
                 whole_number(f"--{name}", getattr(self, name), 1, most)
+        if self.currency is not None and not 1 <= len(self.currency.strip()) <= 20:
+            raise InputError(f"--currency must be a short label such as EUR, not {self.currency!r}")
         low, high = self.price_range
         if not low <= self.price <= high:
             raise InputError(

@@ -94,7 +94,7 @@ def calibrate(
     prices = None
     if tariff is not None:
         prices = read_tariff(tariff, tariff_settings or TariffSettings(), sessions.timezone)
-    notes = [*sessions.report.notes, *_cautions(sessions)]
+    notes = [*sessions.report.notes, *(prices.report.notes if prices else ()), *_cautions(sessions)]
     filled = _fill_in(assumptions, sessions, prices, notes)
     content = _content(filled, sessions, _costs(filled, prices, notes))
     content["log"] = settings.model_copy(update={"site": sessions.site or settings.site})
@@ -177,10 +177,7 @@ def _content(filled: dict[str, Any], sessions: Sessions, costs: Floats) -> dict[
             }
             for hour in range(24)
         ],
-        "drivers": [
-            {key: rounded(value) for key, value in dataclasses.asdict(driver).items() if value}
-            for driver in drivers
-        ],
+        "drivers": [{key: rounded(value) for key, value in each.items()} for each in drivers],
     }
 
 

@@ -46,6 +46,12 @@ def is_log_header(cell: str) -> bool:
     return any(kind(cell) for kind in _KINDS)
 
 
+def may_be_log(header: Sequence[str]) -> bool:
+    """Whether a header could name a start and an energy."""
+    has_start = any(terms.START(name) or terms.ANY_TIME(name) for name in header)
+    return has_start and any(terms.ENERGY(name) or terms.METER(name) for name in header)
+
+
 def mostly(column: Column, fits: Callable[[str | float], bool]) -> bool:
     """Whether most of a column's values pass a test."""
     cells = column.sample()
@@ -77,7 +83,8 @@ def choose_roles(table: Table, settings: LogSettings) -> Roles:
     if start is None or energy is None:
         lacking = [role for role, column in (("start", start), ("energy", energy)) if not column]
         raise InputError(_no_log(table, lacking, settings))
-    end, end_time = chooser.moment("end", terms.END)
+    by_duration = chooser.named.get("duration") and "end" not in chooser.named
+    end, end_time = (None, None) if by_duration else chooser.moment("end", terms.END)
     has_end = end_time or (end and times.kind_of(end) != "date")
     zones = chooser.filled(terms.ZONE)
     start_zones = [zone for zone in zones if not terms.METER_END(zone.name)]
@@ -134,7 +141,8 @@ class _Chooser:
         own = self.filled(kind)
         general = self.filled(terms.ANY_TIME) if role == "start" else []
         full, dates, clocks = (self._holding(own, each) for each in ("datetime", "date", "clock"))
-        clocks = clocks or self._holding(general, "clock")
+        if not (clocks or full):
+            clocks = self._holding([c for c in general if terms.CLOCK_ALONE(c.name)], "clock")
         dated = (
             (dates if clocks and not full else full)
             or self._holding(general, "date" if clocks else "datetime")

@@ -11,7 +11,7 @@ from ev_station_env.log_settings import LogSettings
 from ev_station_env.logs.quantities import is_number, read_numbers, typical, unit_of
 from ev_station_env.logs.report import Report
 from ev_station_env.logs.table import Column
-from ev_station_env.logs.text import fold, quote, words
+from ev_station_env.logs.text import as_text, fold, quote, words
 
 _UNIT_S = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 _UNIT_WORDS = {
@@ -40,12 +40,16 @@ def read_durations_s(
 ) -> Floats:
     """Each row's stay in seconds, or NaN."""
     said = words(column.name).split()
-    stated = [unit for unit in map(_unit_named, said) if unit]
+    units = list(map(_unit_named, said))
+    # A lone letter is a unit only at the end: "Durée d'occupation" is not in days.
+    stated = [u for n, u in enumerate(units) if u and (len(said[n]) > 1 or all(units[n:]))]
     unit = settings.duration_unit or (stated[0] if stated else None)
     cells = column.sample()
     if sum(is_number(cell) and not unit_of(cell) for cell in cells) > len(cells) / 2:
-        if unit in ("h", "min") and len(stated) > 1 and not settings.duration_unit:
-            unit = None  # A number under "hh:mm" may be a spreadsheet's fraction of a day.
+        if len(set(stated)) > 1 and not settings.duration_unit:
+            # Under "hh:mm:ss", a number below 1 is a spreadsheet's fraction of a day.
+            fractions = sum(as_text(cell).startswith(("0.", "0,")) for cell in cells)
+            unit = "d" if fractions > len(cells) / 2 else None
         usual = (60 / _UNIT_S[unit], 200_000 / _UNIT_S[unit]) if unit else (0.0, math.inf)
         numbers = read_numbers(column, settings, usual)
         readings = {name: numbers * size for name, size in _UNIT_S.items()}

@@ -63,7 +63,7 @@ def read_energy_kwh(roles: Roles, rows: Bools, settings: LogSettings, report: Re
 @lru_cache(maxsize=256)
 def _unit_in(text: str) -> str | None:
     said = words(text)
-    if re.search(r"kwh|\bkw h\b|kilowatt", said):
+    if re.search(r"kwh|kilowatt", said):
         return "kWh"
     if re.search(r"\bmwh\b|megawatt", said):
         return "MWh"

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ev_station_env.arrays import Floats, Ints
-from ev_station_env.drivers import Driver
 from ev_station_env.logs.sessions import Sessions
 
 _BINS = 400
@@ -105,17 +104,17 @@ def energy_classes(energy_kwh: Floats, most: int) -> list[EnergyClass]:
     return [EnergyClass(len(group) / len(ordered), float(group.mean())) for group in groups]
 
 
-def driver_for(energy_class: EnergyClass, price: float, elasticity: float) -> Driver:
-    """The driver who buys the class's mean energy at `price`, with this elasticity there.
+def driver_for(energy_class: EnergyClass, price: float, elasticity: float) -> dict[str, float]:
+    """The keys of a driver who buys the class's mean energy at `price`, with this elasticity there.
 
     Demand is d = ln(choke/price)/β, so its elasticity is 1/(βd). At any price, the driver buys
     at most twice as much.
     """
     beta = 1 / (elasticity * energy_class.mean_kwh)
     battery_kwh, choke_price = 2 * energy_class.mean_kwh, price * math.exp(1 / elasticity)
-    return Driver(
-        share=energy_class.share,
-        battery_kwh=battery_kwh,
-        full_utility=choke_price * -math.expm1(-beta * battery_kwh) / beta,
-        beta_per_kwh=beta,
-    )
+    return {
+        "share": energy_class.share,
+        "battery_kwh": battery_kwh,
+        "full_utility": choke_price * -math.expm1(-beta * battery_kwh) / beta,
+        "beta_per_kwh": beta,
+    }

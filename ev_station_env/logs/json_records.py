@@ -10,8 +10,10 @@ from ev_station_env.errors import InputError
 
 MAX_BYTES = 256 * 2**20
 _SPACE = re.compile(r"[\s,\ufeff]*")
-_DATED = re.compile(r"\d:\d\d")
+_DATED = re.compile(r"\d:\d\d|^1\d{9}")
 _DEPTH = 6
+# Keys beside a list of records that hold for each of them.
+_SHARED_KEY = re.compile(r"units?|currency|time_?zone", re.IGNORECASE)
 
 
 def looks_like_json(head: str) -> bool:
@@ -90,12 +92,16 @@ def _records(node: Any, depth: int) -> list[dict[str, Any]]:
     alike = [name for name, each in named.items() if each[0].keys() == longest[0].keys()]
     if len(alike) > 1:  # One list for each site or zone: the key becomes a column.
         return [{"site": name, **record} for name in alike for record in named[name]]
+    for key, value in node.items():
+        if isinstance(value, str) and _SHARED_KEY.fullmatch(key):
+            for record in longest:
+                record.setdefault(key, value)
     return longest or ([node] if depth == _DEPTH else [])
 
 
 def _grouped(groups: list[dict[str, Any]], depth: int) -> list[dict[str, Any]]:
     """The records inside groups such as sites or pages, each with its group's own fields."""
-    if any(_DATED.search(v) for g in groups[:20] for v in g.values() if isinstance(v, str)):
+    if any(_DATED.search(str(_scalar(value))) for g in groups[:20] for value in g.values()):
         return []  # These have times of their own: they are the records.
     inner = [(group, _records(group, depth - 1)) for group in groups[:20]]
     if not any(len(records) > 1 for _, records in inner):

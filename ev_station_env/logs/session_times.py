@@ -36,6 +36,7 @@ def read_times(table: Table, roles: Roles, settings: LogSettings, sieve: Sieve) 
     start = times.combine(date, clock, order).with_offsets(_labelled_offsets(roles.timezone))
     _drop_unknown_starts(table, date, clock, start, settings, sieve)
     zone = _station_zone(roles.timezone, settings, sieve)
+    times.note_other_clock(roles.start.name, zone, settings, table.report)
     start_s = times.localise(start, sieve.kept, zone, settings, table.report)
     if end_date:
         end = times.combine(end_date, end_clock, order)
@@ -47,10 +48,12 @@ def read_times(table: Table, roles: Roles, settings: LogSettings, sieve: Sieve) 
     end = end.with_offsets(_labelled_offsets(roles.end_timezone)).with_offsets(start.offset_s)
     written_in = settings.written_in or zone
     stay_s = times.instants(end, written_in) - times.instants(start, written_in)
-    if written_in:  # A session that ends in autumn's repeated hour may end in its second pass.
+    if written_in and (stay_s < 0).any():
+        # An end in autumn's repeated hour may be in its second pass; and a start in the hour that
+        # spring skips shows a clock that had not yet been changed.
         second = times.instants(times.Times(end.written + 3600, end.offset_s), written_in) - 3600
-        later = second - times.instants(start, written_in)
-        stay_s = np.where(stay_s < 0, later, stay_s)
+        later = np.maximum(second - times.instants(start, written_in), end.written - start.written)
+        stay_s = np.where((stay_s < 0) & np.isnan(end.offset_s), later, stay_s)
     last = (end_clock or end_date or date).column
     unreadable = np.isnan(stay_s) & ~last.missing()
     if sieve.widespread(unreadable):

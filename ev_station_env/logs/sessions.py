@@ -9,7 +9,7 @@ from ev_station_env.arrays import Bools, Floats, Ints
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
 from ev_station_env.log_settings import LogSettings
-from ev_station_env.logs.columns import Roles, choose_roles, is_log_header
+from ev_station_env.logs.columns import Roles, choose_roles, is_log_header, may_be_log
 from ev_station_env.logs.coverage import Coverage, date_range_s, find_coverage
 from ev_station_env.logs.durations import read_durations_s
 from ev_station_env.logs.energy import read_energy_kwh
@@ -61,8 +61,11 @@ def read_sessions(
     def is_known(header: str) -> bool:
         return is_log_header(header) or any(header_matches(name, [header]) for name in named)
 
+    def is_worth_reading(header: list[str]) -> bool:
+        return bool(settings.columns.start or settings.columns.energy) or may_be_log(header)
+
     with naming(path):
-        table = read_table(path, settings, is_known, is_known)
+        table = read_table(path, settings, is_known, is_known, worth_reading=is_worth_reading)
         roles = choose_roles(table, settings)
         report, sieve = table.report, Sieve(table.row_numbers, table.report)
         sieve.drop("no start", roles.start.missing())
@@ -80,6 +83,9 @@ def read_sessions(
         if roles.duration:
             known_kwh = np.where(sieve.kept, energy_kwh, np.nan)
             stay_s = read_durations_s(roles.duration, known_kwh, settings, report)
+            if sieve.widespread(unreadable := np.isnan(stay_s) & ~roles.duration.missing()):
+                place = table.place(roles.duration, sieve.first(unreadable))
+                raise InputError(f"many durations cannot be read: {place}; see --column")
         _drop_bad_energy(table, roles, energy_kwh, settings, sieve)
         stay_s = _check_stays(table, roles, stay_s, energy_kwh, sieve)
         _drop_duplicates(roles, when.start_s, stay_s, energy_kwh, sieve)

@@ -105,7 +105,8 @@ def header_matches(name: str, header: Iterable[str]) -> list[str]:
     names = list(header)
     exact = [each for each in names if each == name]
     alike = [each for each in names if words(each) == words(name)]
-    return exact or alike or matching(name, names)
+    within = [each for each in names if f" {words(name)} " in f" {words(each)} "]
+    return exact or alike or within
 
 
 @contextmanager
@@ -124,18 +125,23 @@ def read_table(
     settings: FileSettings,
     telling: Scorer,
     wanted: Scorer,
+    *,
+    worth_reading: Callable[[list[str]], bool],
     implied_headers: dict[str, list[str]] | None = None,
 ) -> Table:
     """Read a file's table.
 
     The header is the row with the most `telling` cells. Only `wanted` columns are kept.
-    `implied_headers` gives the header of formats that have a title in its place.
+    Below a header that is not `worth_reading`, only a few rows are read, enough for the caller to
+    say what is wrong. `implied_headers` gives the header of formats that have a title in its place.
     """
     report = Report()
     block = _open(path, settings, report, lambda label, rows: _block(label, rows, telling))
     if implied := (implied_headers or {}).get(words(block.title)):
         block.body = itertools.chain([(2, block.header)], block.body)
         block.header = implied
+    if not worth_reading(block.header):
+        block.body = itertools.islice(block.body, _TITLE_ROWS)
     table = _collect(block, wanted, report)
     if not len(table.row_numbers):
         raise InputError(f"it has no rows of data below {listing(table.header, 8)}")
@@ -166,6 +172,8 @@ def _open(
         text, data = data.decode(encoding), b""
         found = [split("JSON", json_records.rows(json_records.parse(text)))]
     else:
+        if len(data) > 2**20 and not re.search(rb"[\r\n]", data[: 2**20]):
+            raise InputError("it is no table: its first line is longer than 1 MiB")
         if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS + _TITLE_ROWS:
             raise _too_long()
         found, faults = [], []
@@ -180,7 +188,8 @@ def _open(
     if not blocks:
         raise InputError("it is empty")
     block = max(blocks, key=lambda each: each.rank)
-    report.choices["format"] = f"{block.label}, {encoding.removesuffix('-sig')}"
+    guessed = "" if settings.encoding or encoding.startswith("utf") else " (judged by its letters)"
+    report.choices["format"] = f"{block.label}, {encoding.removesuffix('-sig')}{guessed}"
     return block
 
 
@@ -223,8 +232,8 @@ def _block(label: str, rows: Iterator[Row], telling: Scorer) -> _Block | None:
         cells = [cell for cell in texts[index] if cell]
         wide = widths[index] >= max(2, usual / 2)
         is_data = any(re.search(r"\d[-/.]\d+[-/.]\d|^-?\d+[.,]\d+$", cell) for cell in cells)
-        score = sum(len(cell) < 120 and telling(cell) for cell in cells)
-        return (score * wide * (not is_data), wide, min(widths[index], usual), -index)
+        names = [cell for cell in cells if len(cell) < 120] if wide and not is_data else []
+        return (sum(map(telling, names)), wide, min(widths[index], usual), -index)
 
     index = max(range(len(head)), key=rank)
     header, skip = texts[index], index + 1

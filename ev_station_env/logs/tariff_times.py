@@ -121,13 +121,21 @@ def _dated(
         start = times.combine(parsed, None, order)
         start = replace(start, written=days + _numbered_s(clock, days, sieve))
     else:
-        start = times.combine(parsed, times.parse_column(clock) if clock else None, order)
-        marks = clock or date
-        if terms.END(marks.name) and not terms.START(marks.name) and not _is_range(table, marks):
+        marks = times.parse_column(clock) if clock else parsed
+        start = times.combine(parsed, marks if clock else None, order)
+        if _marks_ends(marks) and not _is_range(table, marks.column):
             steps = np.diff(np.unique(start.written[~np.isnan(start.written)]))
             start = replace(start, written=start.written - (steps.min() if len(steps) else 0))
             table.report.choices["periods"] = "each time marks its period's end"
+    times.note_other_clock(date.name, zone, settings, table.report)
     return times.localise(start, sieve.kept, zone, settings, table.report)
+
+
+def _marks_ends(parsed: times.Parsed) -> bool:
+    """Whether times are those of the periods' ends: so named, or running to 24:00."""
+    name, seconds = parsed.column.name, parsed.seconds
+    to_midnight = (seconds == DAY_S).any() and not (seconds == 0).any()
+    return not terms.START(name) and (terms.END(name) or bool(to_midnight))
 
 
 def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
@@ -135,8 +143,11 @@ def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
     numbers = column.map(lambda c: m[1] if (m := _NUMBERED.fullmatch(as_text(c))) else None, float)
     first = 0 if (numbers == 0).any() else 1
     counts = pd.Series(numbers).groupby(days).transform("max").to_numpy(float) + 1 - first
-    per_day = np.select([counts <= 25, counts <= 50], [24, 48], 96)
+    # A day that is cut short has the step of the longest.
+    longest = next((size for size in (24, 48) if not (counts > size * 25 / 24).any()), 96)
+    per_day = np.select([np.abs(counts - 24) <= 1, np.abs(counts - 48) <= 2], [24, 48], longest)
     # On these days the numbers run on across the change, so they are not clock hours.
+    sieve.drop("no time", column.missing())
     sieve.drop("day of a clock change", np.abs(counts - per_day) == per_day / 24)
     sieve.report.choices["periods"] = f"numbered through the day; {first} begins at midnight"
     return np.where(numbers - first < per_day, (numbers - first) * DAY_S / per_day, math.nan)
@@ -148,11 +159,12 @@ def _schedule(
     sieve.drop("no time", clock.missing())
     if mostly(clock, _is_numbered):
         return Periods(_numbered_s(clock, np.zeros(len(clock.codes)), sieve), names, True)
-    start_s = times.parse_column(clock).seconds
+    parsed = times.parse_column(clock)
+    start_s = parsed.seconds
     ends = [c for c in columns if terms.END(c.name) and times.kind_of(c) == "clock"]
     if _is_range(table, clock):
         ends = [_range_side(table.columns[clock.name], 2)]
-    elif clock.name in [end.name for end in ends]:  # Only ends are given.
+    elif _marks_ends(parsed):
         known = np.unique(start_s[~np.isnan(start_s)])
         return Periods(known[np.searchsorted(known, start_s) - 1], names, True, start_s)
     return Periods(start_s, names, True, times.parse_column(ends[0]).seconds if ends else None)

@@ -12,6 +12,7 @@ from ev_station_env.files import PathLike
 from ev_station_env.log_settings import TariffSettings
 from ev_station_env.logs import vocabulary as terms
 from ev_station_env.logs.columns import mostly, prefer
+from ev_station_env.logs.hours_across import is_hour_header, one_price_a_row
 from ev_station_env.logs.price_units import USUAL_PER_KWH, PriceUnit, stated_unit, unit_hint
 from ev_station_env.logs.quantities import is_number, read_numbers, typical, unit_of
 from ev_station_env.logs.report import Report, Sieve
@@ -43,12 +44,20 @@ def read_tariff(path: PathLike, settings: TariffSettings, zone: str | None = Non
     named = [settings.time_column, settings.hour_column, settings.price_column]
 
     def is_known(header: str) -> bool:
-        kinds = (is_time_header, terms.PRICE, terms.ANY_VALUE, terms.SERIES)
+        kinds = (is_time_header, is_hour_header, terms.PRICE, terms.ANY_VALUE, terms.SERIES)
         is_named = any(header_matches(name, [header]) for name in named if name)
         return is_named or any(kind(header) for kind in kinds)
 
     with naming(path):
-        table = read_table(path, settings, is_known, lambda _: True, _IMPLIED_HEADERS)
+        table = read_table(
+            path,
+            settings,
+            is_known,
+            lambda _: True,
+            worth_reading=lambda _: True,
+            implied_headers=_IMPLIED_HEADERS,
+        )
+        table = one_price_a_row(table)
         sieve = Sieve(table.row_numbers, table.report)
         periods = read_periods(table, zone, settings, sieve)
         others = [c for c in table.columns.values() if c.name not in periods.columns and c.sample()]
@@ -56,10 +65,11 @@ def read_tariff(path: PathLike, settings: TariffSettings, zone: str | None = Non
         others = [other for other in others if other is not column]
         for wanted in zones:
             _select_series(wanted, others, sieve)
-        prices, unit = _read_prices(table, column, others, settings, sieve)
-        _require_one_series(periods, prices, others, sieve)
+        numbers, unit = _read_prices(table, column, others, settings, sieve)
+        _require_one_series(periods, numbers, others, sieve)
+        unit = _checked_unit(unit, typical(numbers[sieve.kept]), column, settings, table.report)
         weigh = _schedule_by_hour if periods.is_schedule else _series_by_hour
-        cost_by_hour = weigh(periods, prices, sieve)
+        cost_by_hour = weigh(periods, numbers / unit.per_kwh, sieve)
         if len(unpriced := np.flatnonzero(np.isnan(cost_by_hour))):
             raise InputError(
                 f"it has no price for {len(unpriced)} of the day's hours, first for "
@@ -77,6 +87,9 @@ def _choose_price(
         found = [table.named(settings.price_column)]
     else:
         numeric = [column for column in columns if mostly(column, is_number)]
+        numeric = [
+            each for each in numeric if terms.PRICE(each.name) or not terms.ENERGY(each.name)
+        ]
         for wanted in settings.zones:
             if names := header_matches(wanted, (column.name for column in numeric)):
                 numeric = [column for column in numeric if column.name in names]
@@ -121,7 +134,7 @@ def _values(column: Column, sieve: Sieve) -> list[str]:
 def _read_prices(
     table: Table, column: Column, others: list[Column], settings: TariffSettings, sieve: Sieve
 ) -> tuple[Floats, PriceUnit]:
-    """Each row's price for a kWh."""
+    """Each row's price, and what the file says of its unit."""
     sieve.drop("no price", column.missing())
     if not sieve.kept.any():
         raise InputError(f"no price is left (skipped: {table.report.skipped_summary()})")
@@ -141,7 +154,14 @@ def _read_prices(
             f"{settings.column_option('price')} and {settings.option('decimal', 'MARK')}"
         )
     sieve.drop("unreadable price", unreadable)
-    median, judged = typical(numbers[sieve.kept]), ""
+    return numbers, unit
+
+
+def _checked_unit(
+    unit: PriceUnit, median: float, column: Column, settings: TariffSettings, report: Report
+) -> PriceUnit:
+    """The unit, completed by the prices' size and checked against it."""
+    judged = ""
     if unit.per is None:
         # With no money named, 25 could be pence a kWh or pounds a MWh.
         if not (median < 1 or (unit.has_money and median > 10)):
@@ -153,8 +173,8 @@ def _read_prices(
             f"read in {unit}, {quote(column.name)} gives a median price of {median:.4g} a kWh, "
             f"which is unlikely; if the unit is right or another, {unit_hint(settings)}"
         )
-    table.report.choices["unit"] = f"{unit}{judged}"
-    return numbers / unit.per_kwh, unit
+    report.choices["unit"] = f"{unit}{judged}"
+    return unit
 
 
 def _require_one_series(
@@ -190,6 +210,8 @@ def _series_by_hour(periods: Periods, prices: Floats, sieve: Sieve) -> Floats:
     """The mean over time. Markets have changed their step, so each day has its own."""
     start_s = periods.start_s[sieve.kept]
     distinct = np.unique(start_s)
+    if np.mean(distinct % 300 != 0) > 0.5:
+        raise InputError("it does not look like a price file: its times come in no regular steps")
     days, steps = distinct // DAY_S, np.minimum(np.diff(distinct, append=math.inf), 3600)
     step_s = pd.Series(steps).groupby(days).transform("median").to_numpy(float)
     weights = step_s[np.searchsorted(distinct, start_s)]

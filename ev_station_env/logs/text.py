@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 import charset_normalizer
 
@@ -28,10 +29,12 @@ def fold(text: str) -> str:
     return " ".join(kept.split())
 
 
+@lru_cache(maxsize=4096)
 def words(header: str) -> str:
     """A header as lower-case words: "kWhDelivered" gives "kwh delivered"."""
     spaced = _WORD_BREAK.sub(" ", _UNIT.sub(lambda unit: f" {unit[0].lower()} ", header[:200]))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+|[%€£$¢]", fold(spaced)))
+    said = " ".join(re.findall(r"[^\W\d_]+|\d+|[%€£$¢]", fold(spaced)))
+    return re.sub(r"\b([km]) ?w ?h\b", r"\1wh", said)
 
 
 def is_missing(cell: str | float) -> bool:
@@ -75,10 +78,14 @@ def find_encoding(data: bytes, settings: FileSettings) -> str:
         if not _decodes(data, stated):
             raise InputError(f"it is not valid {stated} text; name its encoding with {hint}")
         return stated
-    if b"\0" in data[:65536].rstrip(b"\0") or data.startswith(b"%PDF"):
-        raise InputError("it is not a table: expected CSV, XLSX or JSON")
+    if data.startswith((b"%PDF", b"\x1f\x8b")):
+        raise InputError("it is a PDF or a compressed file, not CSV, XLSX or JSON")
+    if (zero := data[:65536].rstrip(b"\0").find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, zero) + 1
+        raise InputError(f"it is not CSV, XLSX or JSON: line {line} holds binary data")
     if _decodes(data, "utf-8"):
         return "utf-8"
+    _refuse_damaged_utf8(data[: 1 << 24], hint)
     # Detectors go wrong on a few accents among many digits, so the likely pages come first.
     high = data.translate(None, bytes(range(128)))[:20_000]
     fits = {
@@ -93,6 +100,17 @@ def find_encoding(data: bytes, settings: FileSettings) -> str:
     if not _decodes(data, best):
         raise InputError(f"its encoding is unclear; name it with {hint}")
     return best
+
+
+def _refuse_damaged_utf8(data: bytes, hint: str) -> None:
+    """Read as a legacy page, UTF-8 with a stray byte would garble every accent."""
+    text = data.decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    accents = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if accents > 2 * strays:
+        line = text.count("\n", 0, text.find("\ufffd")) + 1
+        where = f"line {line}" if strays else "a late line"
+        raise InputError(f"it mixes encodings: {where} is not UTF-8; mend it, or pass {hint}")
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

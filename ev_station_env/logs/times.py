@@ -98,8 +98,27 @@ def date_order(columns: Sequence[Parsed], settings: FileSettings, report: Report
     if not dates:
         return "ymd"
     order = settings.date_order or _only_order(dates, columns, settings)
+    _refuse_half_converted(columns[0], order)
     report.choices["dates"] = _ORDER_NAMES[order]
     return order
+
+
+def _refuse_half_converted(parsed: Parsed, order: str) -> None:
+    """A spreadsheet set to the other order converts 05/01 wrongly, and leaves 25/01 as text."""
+    typed = [date for date in parsed.dates if len(date[0]) == 4]
+    text = [stamps.to_day(date, order) for date in parsed.dates if len(date[0]) < 4]
+    spans = []
+    for dates in (typed, [(year, day, month) for year, month, day in typed]):
+        days = [stamps.to_day(date, "ymd") for date in dates]
+        if not days or None in days:
+            return
+        known = [day for day in (*days, *text) if day is not None]
+        spans.append(max(known) - min(known))
+    if spans[1] < spans[0]:
+        raise InputError(
+            f"in {quote(parsed.column.name)}, some dates are text and the others seem to have day "
+            "and month swapped, as a spreadsheet set to another country does; use the first export"
+        )
 
 
 def _only_order(dates: set[Date], columns: Sequence[Parsed], settings: FileSettings) -> str:
@@ -156,6 +175,21 @@ def header_offset(name: str) -> int | None:
     said = words(name)
     is_utc = re.search(r"\b(utc|gmt)|(utc|gmt)\b", said) and not re.search(r"\bbst\b", said)
     return 0 if is_utc else None
+
+
+def note_other_clock(name: str, zone: str | None, settings: FileSettings, report: Report) -> None:
+    """Warn where a header such as "Time (CET)" names a clock that the station does not keep."""
+    labels = re.findall(r"(?<![A-Za-z])[A-Z]{2,3}[TZ](?![A-Za-z])", name)
+    said = {offset for label in labels if (offset := stamps.offset_of(label))}
+    if not (zone and said) or settings.written_in:
+        return
+    seasons = [pd.Timestamp(2025, month, 15, tz=zone) for month in (1, 7)]
+    standard_s = min((each.utcoffset() or pd.Timedelta(0)).total_seconds() for each in seasons)
+    if standard_s not in said and {each.tzname() for each in seasons}.isdisjoint(labels):
+        report.notes.append(
+            f"{quote(name)} names a clock other than that of {zone}, but is read as local time. "
+            f"To convert it, pass {settings.option('written_in', 'ZONE')}."
+        )
 
 
 def localise(

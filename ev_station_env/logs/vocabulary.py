@@ -22,8 +22,9 @@ class Terms:
 
 _ZONE = r"time ?zone|\btz\b|zeitzone|tijdzone|fuseau|zona horaria|\bhuso\b|utc offset"
 _END = (
-    r"\bend(e|s|ed|ing|zeit\w*|datum|time|date)?\b|ende\b|stop|finish|\bfin(al\w*)?\b|\beind"
-    r"|einde|eind(tijd|datum)|beendet|termin(e|o|ad[oa])\b|d[ie]s?connec|deconnex|desconex|unplug"
+    r"\bend|ende?\b|end(time|date|zeit|datum)|stop|finish|(\b|fecha|hora|date|heure)fin(al\w*)?\b"
+    r"|\beind|einde|eind(tijd|datum)"
+    r"|beendet|termin(e|o|ad[oa])\b|d[ie]s?connec|deconnex|desconex|unplug"
     r"|plug(ged)? ?out|debranch|depart|abfahrt|a(b|us)(ge)?steck|getrennt|vertrek|ontkoppel"
     r"|afgekoppel|salida|\b(to|until|till|bis|tot|hasta|out|left)\b"
 )
@@ -38,16 +39,20 @@ _NO_TIME = (
     r"|estimat|reserv|invoice|billing|contract|duration|duree|dauer|duur|duracion|user input"
 )
 _CLOCK_WORDS = r"time|heure|zeit|tijd|hora|hour|uhr|\buur\b"
-_DATE_WORDS = r"date|datum|fecha|\b(day|dt|jour|tag|dag|dia)\b|day\b|horodat|\bcreated\b|\bwhen\b"
+_DATE_WORDS = r"date|datum|fecha|\b(day|dt|jour|tag|dag|dia)\b|day\b|horodat|\b(created|when)\b"
+_DATE_WORDS += r"|\b(unix|epoch)"
 _MONEY = r"cost|price|prix|preis|prijs|precio|cout|kost|tarif|\bfee\b|montant|betrag|bedrag|importe"
 _METER = r"meter|zahler|compteur|contador|\bindex\b|lectura"
-_NO_SITE = r"\b(mac|ip|mail|email|type|web|driver|user|customer|owner|host|count|power)\b|ladresse"
+_READING = r"start|begin|debut|inici|initial|anfang|arriv|stop|\b(ende?|eind\w*|fin|final)\b|depart"
+_NO_SITE = r"\b(mac|ip|mail|email|type|web|driver|user|customer|owner|host|count|power)\b"
 
 ZONE = Terms(_ZONE)
 START = Terms(_START, f"{_END}|{_NO_TIME}")
 END = Terms(_END, _NO_TIME)
 ANY_TIME = Terms(f"{_CLOCK_WORDS}|{_DATE_WORDS}", f"{_START}|{_END}|{_NO_TIME}|done|updat|modif")
 CLOCK_WORD = Terms(_CLOCK_WORDS)
+# "Idle time" is no time of day.
+CLOCK_ALONE = Terms(r"^(local |utc )?(time|heure|(uhr)?zeit|tijd(stip)?|hora)\b(?! (idle|spent))")
 # The port is held from plug-in to plug-out, which may be longer than the charging.
 PLUGGING = Terms(rf"{_PLUG_IN}|plug|depart|abfahrt|vertrek|salida|session|sessie|sesion|total|park")
 CHARGING = Terms(r"charg|lade|laad|carga", r"session|sessie|sesion|total|vorgang")
@@ -60,8 +65,9 @@ DURATION = Terms(
 ENERGY = Terms(
     r"\b[km]?wh\b|kwh|kilowatt|energ|consum|consom|verbrauch|verbruik|lademenge|strommenge"
     r"|\b(volume|usage|geladen|menge)\b",
-    rf"{_MONEY}|{_START}|{_END}|request|needed|demand|wanted|capacit|kapazit|batter|saving|\bco 2"
-    r"|\b(per|pro|par|por|max\w*|min|avg|kw|unit|einheit|unite|eenheid|unidad|eur|usd|gbp)\b"
+    rf"{_MONEY}|{_READING}|request|needed|demande|wanted|capacit|kapazit|batter|saving|\bco 2"
+    r"|\b(max\w*|min|avg|kw|unit|einheit|unite|eenheid|unidad|eur|usd|gbp)\b"
+    r"|\b(per|pro|par|por)\b(?! (ses|charge|lade|carga))"
     r"|[€£$%]|solicit|angefordert|gevraagd|cumul|\bsoc\b",
 )
 ENERGY_UNIT = Terms(r"^(energ\w* )?(units?|einheit|unite|eenheid|unidad|uom)$")
@@ -97,7 +103,8 @@ SESSION = Terms(
 
 # Price files.
 PRICE = Terms(
-    rf"{_MONEY}|\b(l?b?lmp|lbmp|rrp|spp|mcp|pun|pvpc|rate|[km]wh[re]?)\b|spot",
+    rf"{_MONEY}|\b(lmp|lbmp|rrp|spp|mcp|pun|pvpc|rate)\b|spot"
+    r"|([€£$¢]|\b(eur\w*|gbp|usd|chf|[nsd][oek]k|pln|p|c|ct|cents?|pence|[oø]re)\b) ?(per )?[km]wh",
     r"congest|loss|volume|\b(type|area|zone|unit|id|load|demand)\b|standing|sequence",
 )
 NODAL_PRICE = Terms(r"\b(lmp|lbmp)\b|settlement point")

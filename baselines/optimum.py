@@ -1,10 +1,26 @@
 """The best profit that any policy can earn, or a bound on it."""
 
+import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from ev_station_env.fluid import solve_fluid
+import numpy as np
+
+from baselines.backlog_dp import Grid, span_min
+from baselines.bounds import upper_bound
+from baselines.cache import Arrays, cached
+from baselines.lookahead import Lookahead
+from baselines.refinement import Problem, Refined, refine
+from ev_station_env.evaluation import evaluate
 from ev_station_env.scenario import Scenario, ScenarioLike
+from ev_station_env.seeds import private_seed
+
+VERSION = 1
+_MOST_PORTS = 8
+_BUDGET = 2e10
+_WORST_ERROR = 0.04  # Past this share of the gain, a bound says more than the solver does.
+_LOT_TOLERANCE = 5e-4
+_LOT_CHECK_CARS = 100_000
 
 
 @dataclass(frozen=True)
@@ -34,8 +50,60 @@ class Optimum:
 
 
 def solve_optimum(scenario: ScenarioLike = "paper") -> Optimum:
-    """The optimum of a scenario."""
-    scenario = Scenario.load(scenario)
-    minutes = scenario.timetable.minutes_by_period(scenario.close_min)
-    profit = float(solve_fluid(scenario).profit_per_min @ minutes) / scenario.hours
-    return Optimum(profit, "upper_bound", 0.0, 0.0, "it is the fluid model's")
+    """The optimum of a scenario, or an upper bound where it cannot be solved. Cached on disk."""
+    return solution(Scenario.load(scenario))[0]
+
+
+def solution(scenario: Scenario) -> tuple[Optimum, Lookahead | None]:
+    """The optimum, and the policy of the dynamic program if that could be solved."""
+    stored = cached(f"optimum {VERSION}", scenario, lambda: _solve(scenario))
+    cars = scenario.timetable.expected_arrivals(scenario.close_min)
+    floor, reason = 0.0 - scenario.rejection_penalty * cars / scenario.hours, str(stored["reason"])
+    gain, error = (stored["gain_and_error"] / scenario.hours).tolist()
+    optimum = Optimum(floor + gain, "upper_bound" if reason else "solved", error, floor, reason)
+    if "values" not in stored:
+        return optimum, None
+    grid = Grid(float(stored["step_min"]), int(stored["levels"]))
+    return optimum, Lookahead(scenario, grid, stored["snapshot_left_min"], stored["values"])
+
+
+def _solve(scenario: Scenario) -> Arrays:
+    refined = None
+    if scenario.ports <= _MOST_PORTS:
+        refined = refine(Problem(scenario, scenario.ports, _BUDGET), playable=True)
+    if refined is None or refined.error > _WORST_ERROR * refined.gain + 1e-9 * scenario.hours:
+        gain, error = upper_bound(scenario)
+        reason = "the station's states are too many to solve"
+        return {"gain_and_error": np.array([gain, error]), "reason": np.array(reason)}
+    gain, error, reason = refined.gain, refined.error, ""
+    loss = _loss_to_full_lot(scenario, refined)
+    if loss > _LOT_TOLERANCE:
+        gain, reason = gain + error, "the lot fills, which the solver leaves out"
+    else:
+        error += loss * gain
+    return {
+        "gain_and_error": np.array([gain, error]),
+        "reason": np.array(reason),
+        "step_min": np.array(refined.grid.step_min),
+        "levels": np.array(refined.grid.levels),
+        "snapshot_left_min": refined.solved.snapshot_left_min,
+        "values": refined.solved.values,
+    }
+
+
+def _loss_to_full_lot(scenario: Scenario, refined: Refined) -> float:
+    """The share of its gain that the solver's policy loses to this lot, against a roomy one."""
+    if scenario.parking_spaces == scenario.ports:  # Nobody waits, and the solver knows.
+        return 0.0
+    hours = min(scenario.hours, span_min(scenario) / 60)
+    cars = scenario.timetable.expected_arrivals(hours * 60)
+    episodes = math.ceil(_LOT_CHECK_CARS / max(cars, 20))
+    gains = []
+    for spaces in (scenario.parking_spaces, max(scenario.parking_spaces, 2000)):
+        lot = Scenario.load(scenario, parking_spaces=spaces, hours=hours)
+        policy = Lookahead(
+            lot, refined.grid, refined.solved.snapshot_left_min, refined.solved.values
+        )
+        result = evaluate(policy, lot, episodes, private_seed("tuning"))
+        gains.append(result.profit_per_hour + scenario.rejection_penalty * result.arrivals_per_hour)
+    return max(1 - gains[0] / gains[1], 0.0) if gains[1] > 0 else 0.0

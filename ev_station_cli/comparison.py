@@ -121,9 +121,15 @@ def compare(
     seed: int,
     *,
     replay: Replay | None = None,
-    keep_cars: int = 0,
+    keep_cars: int | None = 0,
 ) -> Comparison:
-    """Make each policy, and play them all on the same days."""
+    """Make each policy, and play them all on the same days.
+
+    `keep_cars=None` keeps the cars of as many episodes as make a handy table.
+    """
+    if keep_cars is None:
+        cars = scenario.timetable.expected_arrivals(scenario.close_min)
+        keep_cars = min(max(int(50_000 / max(cars, 1)), 1), 10)
     count = count_episodes(episodes, replay)
     policies, results = {}, {}
     for name, make in makers.items():

@@ -2,11 +2,13 @@
 
 import tomllib
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ev_station_env.errors import InputError
+from ev_station_env.files import read_toml
 
 if TYPE_CHECKING:
     from ev_station_env.scenario import Scenario
@@ -24,6 +26,18 @@ SeedOption = Annotated[
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace existing results.")]
+StepsOption = Annotated[
+    int | None,
+    typer.Option("--steps", metavar="N", help="Training steps: by default the recipe's."),
+]
+RecipeOption = Annotated[
+    Path | None,
+    typer.Option("--recipe", metavar="FILE", help="A TOML file that overrides the tuned recipe."),
+]
+HyperparameterOption = Annotated[
+    list[str] | None,
+    typer.Option("--hp", metavar="KEY=VALUE", help="Override one recipe setting. Repeatable."),
+]
 
 _TEXT_KEYS = ("name", "currency")
 
@@ -55,3 +69,12 @@ def load_scenario(source: str, settings: Iterable[str] | None) -> "Scenario":
     from ev_station_env.scenario import Scenario
 
     return Scenario.load(source, **parse_pairs(settings, "--set"))
+
+
+def recipe_overrides(
+    file: Path | None, hyperparameters: Iterable[str] | None, steps: int | None
+) -> dict[str, Any]:
+    """What `--recipe`, then `--hp`, then `--steps` change in a recipe."""
+    overrides = {} if file is None else read_toml(file)
+    overrides |= parse_pairs(hyperparameters, "--hp")
+    return overrides if steps is None else overrides | {"steps": steps}

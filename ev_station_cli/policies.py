@@ -19,6 +19,19 @@ SHIPPED_AGENTS = ("ppo", "dqn", "sac")
 Maker = Callable[[Scenario], Predictor]
 
 
+def usual_policies(scenario: Scenario) -> dict[str, Maker]:
+    """The scripted policies of a comparison that names none."""
+    names = ["optimal", "threshold", "joap", "qba", "greedy"]
+    return {
+        name: find_policy(name) for name in names + ["flat"] * (scenario.flat_price is not None)
+    }
+
+
+def is_run_folder(name: str) -> bool:
+    """Whether a policy's name stands for a folder. Built-in names come first: write ./ppo."""
+    return name not in POLICIES and name not in SHIPPED_AGENTS and Path(name).is_dir()
+
+
 def find_policy(name: str) -> Maker:
     """What makes the named policy. An unknown name fails here, before any long work.
 
@@ -33,7 +46,7 @@ def find_policy(name: str) -> Maker:
             hint = suggest(key, known) if known else "it takes none"
             raise InputError(f"{base} has no argument {key!r}: {hint}")
         return partial(maker, **arguments)
-    if name in SHIPPED_AGENTS or Path(name).is_dir():
+    if name in SHIPPED_AGENTS or is_run_folder(name):
         from agents.trained import load_agent
 
         return partial(load_agent, name)

@@ -42,7 +42,8 @@ def _service(metrics: Metrics) -> list[str]:
 def ranking(comparison: Comparison) -> Table:
     """One row a policy, the most profitable first."""
     scenario, best = comparison.scenario, comparison.best
-    days = "replayed days" if comparison.replayed else f"episodes, seed {best.seed}"
+    plural, intervals = ("s", "; 95% intervals") if best.episodes > 1 else ("", "")
+    days = f"replayed day{plural}" if comparison.replayed else f"episode{plural}, seed {best.seed}"
     rows = [
         [
             name,
@@ -55,7 +56,7 @@ def ranking(comparison: Comparison) -> Table:
     ]
     share = "of optimum" if comparison.optimum.kind == "solved" else "of bound"
     return Table(
-        f"{scenario.name}: {best.episodes:,} {days}; 95% intervals; waits in minutes",
+        f"{scenario.name}: {best.episodes:,} {days}{intervals}; waits in minutes",
         ["policy", f"{scenario.currency}/h", share, "paired vs first", *_SERVICE_COLUMNS],
         rows,
     )

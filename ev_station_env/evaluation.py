@@ -34,7 +34,7 @@ def evaluate(
     *,
     replay: Replay | None = None,
     keep_cars: int = 0,
-    progress: Callable[[int], None] | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Evaluation:
     """Play `policy` and measure it.
 
@@ -48,7 +48,7 @@ def evaluate(
         seed: chooses the days.
         replay: given days in place of Poisson arrivals.
         keep_cars: the number of episodes, from the first, whose cars are kept in `.cars`.
-        progress: called with the number of episodes just finished.
+        progress: called with the episodes, whole or in part, played since the last call.
     """
     scenario = Scenario.load(scenario)
     if not callable(getattr(policy, "predict", None)) or isinstance(policy, type):
@@ -60,7 +60,7 @@ def evaluate(
         stations = Stations(scenario, min(_BATCH, count - first), replay)
         stations.seed(word, first + np.arange(stations.count))
         observations, state = stations.reset(), None
-        starting, left = np.ones(stations.count, bool), stations.count
+        starting, left, played = np.ones(stations.count, bool), stations.count, 0.0
         while left:
             action, state = policy.predict(
                 observations, state=state, episode_start=starting, deterministic=True
@@ -71,10 +71,11 @@ def evaluate(
             tally.add(out, first)
             if first < kept:
                 cars.append(_cars(out, first, kept, scenario.close_min))
-            ended = int(np.count_nonzero(out.terminated))
-            left -= ended
-            if progress and ended:
-                progress(ended)
+            left -= np.count_nonzero(out.terminated)
+            if progress:
+                clocks = float(stations.world.stations["now_min"].sum()) / scenario.close_min
+                progress(clocks - played)
+                played = clocks
     records = np.concatenate(cars)
     return Evaluation(
         **tally.metrics(),

@@ -5,6 +5,7 @@ import csv
 import json
 import os
 import secrets
+import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +14,8 @@ from typing import Any
 from ev_station_env.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+MAX_TOML_BYTES = 2**20
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -52,6 +55,26 @@ def marked_encoding(data: bytes) -> str | None:
         if head[offset::2].count(0) > len(head) / 4 > head[1 - offset :: 2].count(0):
             return encoding
     return None
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """A TOML file's keys, in whichever Unicode encoding and line ends it was saved."""
+    data = read_bytes(path, MAX_TOML_BYTES)
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
+    try:
+        content = tomllib.loads("\n".join(lines))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        number = str(error).partition("at line ")[2].partition(",")[0]
+        shown = f": {lines[int(number) - 1].strip()!r:.80}" if number.isdigit() else ""
+        raise InputError(f"{path} is not valid TOML: {error}{shown}") from None
+    if not content:
+        raise InputError(f"{path} is empty: it holds no keys")
+    return content
 
 
 @contextmanager

@@ -274,6 +274,19 @@ def reset(world: World, chosen: Bools, observations: Floats32) -> None:
 
 
 @lean
+def skip(world: World, times_min: Floats, observations: Floats32) -> None:
+    """Move each newly begun station on to its first car after a time, if one comes."""
+    for i in range(len(world.stations)):
+        station = world.stations[i]
+        if times_min[i] > station.now_min:
+            station.now_min = times_min[i]
+            while station.period_end_min <= station.now_min:
+                _next_period(world, station)
+            _advance(world, i)
+        _observe(world, i, observations[i])
+
+
+@lean
 def step_one(
     world: World, admit: float, level: float, observation: Floats32
 ) -> tuple[float, bool, float, float, float, float, float]:

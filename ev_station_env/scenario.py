@@ -37,6 +37,8 @@ MAX_SPACES = 20_000
 MAX_ARRIVALS_PER_HOUR = 100_000
 MAX_HOURS = 100_000
 MAX_DRIVERS = 64
+# Keys that change nothing in an episode.
+LABELS = ("format", "name", "currency", "flat_price", "log")
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
@@ -152,7 +154,7 @@ class Scenario:
     def fingerprint(self) -> str:
         """Equal for scenarios whose episodes are alike, whatever their labels."""
         content = self.to_dict()
-        for label in ("format", "name", "currency", "flat_price", "log"):
+        for label in LABELS:
             content.pop(label, None)
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
 

@@ -2,15 +2,13 @@
 
 import dataclasses
 import os
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ev_station_env.errors import InputError, suggest
-from ev_station_env.files import marked_encoding, read_bytes
+from ev_station_env.files import read_toml
 
-MAX_FILE_BYTES = 2**20
 _BUILT_IN = Path(__file__).parent / "scenarios"
 
 
@@ -29,33 +27,14 @@ def read(source: object) -> tuple[dict[str, Any], str]:
         )
     names = built_in_names()
     if isinstance(source, str) and source in names:
-        return _read_toml(_BUILT_IN / f"{source}.toml"), f"scenario {source}"
+        return read_toml(_BUILT_IN / f"{source}.toml"), f"scenario {source}"
     path = Path(source).expanduser()
     if not path.suffix and not path.exists():
         raise InputError(
             f"scenario {str(source)!r} is not built in, and there is no such file: "
             + suggest(str(source), names)
         )
-    return {"name": path.stem[:200], **_read_toml(path)}, str(path)
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    data = read_bytes(path, MAX_FILE_BYTES)
-    try:
-        text = data.decode(marked_encoding(data) or "utf-8")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
-    lines = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").split("\n")
-    try:
-        content = tomllib.loads("\n".join(lines))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        number = str(error).partition("at line ")[2].partition(",")[0]
-        shown = f": {lines[int(number) - 1].strip()!r:.80}" if number.isdigit() else ""
-        raise InputError(f"{path} is not valid TOML: {error}{shown}") from None
-    if not content:
-        raise InputError(f"{path} is empty: it holds no scenario keys")
-    return content
+    return {"name": path.stem[:200], **read_toml(path)}, str(path)
 
 
 def _copy(value: Any) -> Any:

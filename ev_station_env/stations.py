@@ -60,6 +60,29 @@ class Stations:
         kernel.reset(self.world, np.array(chosen), observations)
         return observations
 
+    def skip_to(self, times_min: Floats) -> Floats32:
+        """Just after a reset, let Poisson arrivals pass unseen until a time for each station."""
+        observations = self._blank_observations()
+        kernel.skip(self.world, np.full(self.count, times_min, np.float64), observations)
+        return observations
+
+    def check_state(self) -> None:
+        """Refuse a state, filled in from a file, that would lead the kernel out of its arrays."""
+        world, queue = self.world, self.world.queue_min.shape[1]
+        state = world.stations
+        ranges = {
+            "period": (0, len(world.periods) - 1),
+            "driver": (kernel.NO_CAR, len(world.drivers) - 1),
+            "queue_head": (0, max(queue - 1, 0)),
+            "queue_length": (0, queue),
+            "now_min": (0, self.scenario.close_min),
+        }
+        busy = (world.free_at_min > state["now_min"][:, None]).sum(axis=1)
+        ranges["present"] = (busy + state["queue_length"],) * 2
+        for name, (low, high) in ranges.items():
+            if not ((low <= state[name]) & (state[name] <= high)).all():
+                raise InputError(f"the stations' {name} is out of range")
+
     def step(self, actions: Floats, autoreset: int) -> tuple[Floats32, Floats32, kernel.Outcomes]:
         """Play checked (count, 2) actions. Gives observations, final ones, and the outcomes.
 

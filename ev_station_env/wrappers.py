@@ -44,7 +44,7 @@ class RentLedger:
         so_far = table.integral(self._rents, self._stations.committed_until_min()).sum(axis=1)
         due = np.where(terminated, self._whole, so_far * decided)
         rent = due - self.paid
-        self.paid = np.where(terminated, 0.0, due)
+        self.paid[:] = np.where(terminated, 0.0, due)
         return np.asarray(rent)
 
 

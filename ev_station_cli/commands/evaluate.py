@@ -9,8 +9,6 @@ from ev_station_cli import options
 from ev_station_cli.terminal import notice, print_json
 from ev_station_env.errors import InputError
 
-DEFAULT_POLICIES = ("optimal", "threshold", "joap", "qba", "greedy")
-
 
 def command(
     policies: Annotated[
@@ -47,20 +45,20 @@ def command(
         typer.Option(metavar="DIR", help="Save the report, plots, JSON and CSV files here."),
     ] = None,
     car_episodes: Annotated[
-        int, typer.Option(metavar="N", min=1, help="Episodes whose cars go into cars.csv.")
-    ] = 10,
+        int | None,
+        typer.Option(metavar="N", min=1, help="Episodes in cars.csv: by default up to 10."),
+    ] = None,
     overwrite: options.OverwriteOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
     """Play policies on the same days, and score them against the optimum."""
     from ev_station_cli.comparison import compare
-    from ev_station_cli.policies import find_policy
+    from ev_station_cli.policies import find_policy, usual_policies
     from ev_station_cli.tables import print_comparison
     from ev_station_env.files import claim_folder
 
     station = options.load_scenario(scenario, settings)
-    usual = DEFAULT_POLICIES + (() if station.flat_price is None else ("flat",))
-    makers = {name: find_policy(name) for name in policies or usual}
+    makers = {name: find_policy(name) for name in policies or ()} or usual_policies(station)
     if out is not None:
         claim_folder(out, overwrite)
     days = None

@@ -1,0 +1,58 @@
+"""The networks' first step. Saved models name this class, so it keeps its name and place."""
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+
+from ev_station_env.arrays import Floats
+from ev_station_env.observations import Observations
+from ev_station_env.scenario import Scenario
+
+
+class Standardised(BaseFeaturesExtractor):
+    """Centres and spreads each feature by constants, which are saved with the weights.
+
+    A few minutes of backlog decide the best price, and a network on the raw features spends most
+    of its training growing weights large enough to see them.
+    """
+
+    centre: torch.Tensor
+    gain: torch.Tensor
+
+    def __init__(self, observation_space: Box) -> None:
+        size = observation_space.shape[0]
+        super().__init__(observation_space, size)
+        self.register_buffer("centre", torch.zeros(size))
+        self.register_buffer("gain", torch.ones(size))
+
+    def fit(self, scenario: Scenario, backlog_gain: float) -> None:
+        """Take the constants from a scenario's description."""
+        seen, table = Observations(scenario), scenario.timetable
+        cars = table.arrivals_per_min * table.minutes_by_period(scenario.close_min) + 1e-9
+        full = scenario.ports / scenario.parking_spaces
+        scales = {
+            "cars_present": (full, 0.5 / full),
+            "time_of_day": (0.5, 1.0),
+            "time_left": (0.5, 1.0),
+            "near_close": (0.0, 4.0),
+            "arrival_rate": _spread(seen.seen_rate, cars),
+            "energy_cost": _spread(seen.seen_cost, cars),
+        }
+        for name, values in zip(seen.names[-4:], seen.seen_cars.T, strict=True):
+            scales[name] = _spread(values, scenario.shares)
+        centre, gain = torch.tensor(
+            [scales.get(name, (0.3, backlog_gain)) for name in seen.names]
+        ).T
+        self.centre.copy_(centre)
+        self.gain.copy_(gain)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return (observations - self.centre) * self.gain
+
+
+def _spread(values: Floats, weights: Floats) -> tuple[float, float]:
+    """The mean, and a gain near one over the deviation that stays modest for a constant."""
+    mean = float(np.average(values, weights=weights))
+    deviation = float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+    return mean, 1 / (deviation + 0.2)

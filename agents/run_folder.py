@@ -1,0 +1,98 @@
+"""The files of a training run, and the format of its record, `run.json`."""
+
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ValidationError
+
+from agents.recipe import Recipe, load_recipe
+from ev_station_env.errors import InputError
+from ev_station_env.files import read_bytes, write_csv, write_json
+from ev_station_env.scenario import Scenario
+from ev_station_env.validation import explain
+
+FORMAT = 1
+RECORD = "run.json"
+MODEL = "model.zip"
+CHECKPOINT = "checkpoint.pt"
+CURVE = "learning_curve.csv"
+TENSORBOARD = "tensorboard"
+
+_LIBRARIES = ("ev-station-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+
+
+class CurvePoint(BaseModel):
+    """One validation: raw profit, on days apart from both training and evaluation."""
+
+    steps: int
+    seconds: float
+    profit_per_hour: float
+    profit_ci95: float | None
+
+
+class Record(BaseModel):
+    """What made an agent, and how far it got."""
+
+    format: int = FORMAT
+    algo: str
+    seed: int
+    status: Literal["unfinished", "finished"] = "unfinished"
+    scenario: dict[str, Any]
+    recipe: dict[str, Any]
+    versions: dict[str, str]
+    learning_curve: list[CurvePoint] = []
+
+    @classmethod
+    def start(cls, algo: str, seed: int, scenario: Scenario, recipe: Recipe) -> "Record":
+        """The record of a run about to begin."""
+        versions = {"python": platform.python_version()} | {
+            name: version(name) for name in _LIBRARIES
+        }
+        return cls(
+            algo=algo,
+            seed=seed,
+            scenario=scenario.to_dict(),
+            recipe=recipe.model_dump(mode="json"),
+            versions=versions,
+        )
+
+    @classmethod
+    def read(cls, folder: Path) -> "Record":
+        """A run's record, or an error that says what is wrong with it."""
+        file = folder / RECORD
+        if not file.is_file():
+            raise InputError(f"{folder} is not a run's folder: it has no {RECORD}")
+        data = read_bytes(file, 2**24)
+        try:
+            content = json.loads(data)
+            if content["format"] == FORMAT:
+                return cls(**content)
+        except ValidationError as error:
+            raise InputError(f"{file} is damaged: {explain(error, {})}") from None
+        except (ValueError, TypeError, KeyError) as error:
+            raise InputError(f"{file} is damaged: {error!r}") from None
+        raise InputError(
+            f"{file} has format {content['format']}; this release reads format {FORMAT}"
+        )
+
+    def write(self, folder: Path) -> None:
+        """Save the record, and its curve as a table."""
+        content = self.model_dump(mode="json")
+        write_json(folder / RECORD, content)
+        write_csv(folder / CURVE, content["learning_curve"], CurvePoint.model_fields)
+
+    def load_scenario(self) -> Scenario:
+        """The scenario that the agent was trained on."""
+        return Scenario.load(self.scenario)
+
+    def load_recipe(self) -> Recipe:
+        """The settings that the agent was trained with."""
+        return load_recipe(self.algo, self.recipe)
+
+    @property
+    def best(self) -> CurvePoint:
+        """The validation whose agent is kept: the most profitable, and the latest of equals."""
+        return max(reversed(self.learning_curve), key=lambda point: point.profit_per_hour)

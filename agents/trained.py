@@ -1,0 +1,99 @@
+"""Trained agents: the shipped ones, and those in run folders."""
+
+import io
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import Discrete
+from numpy.typing import ArrayLike
+from stable_baselines3.common.policies import BasePolicy
+
+from agents.building import build_policy
+from agents.recipe import ALGORITHMS
+from agents.run_folder import MODEL, Record
+from ev_station_env.actions import discrete_pairs
+from ev_station_env.arrays import Floats32
+from ev_station_env.errors import InputError
+from ev_station_env.files import PathLike
+from ev_station_env.observations import Observations
+from ev_station_env.scenario import LABELS, Scenario, ScenarioLike
+
+__all__ = ["Agent", "load_agent"]
+
+_SHIPPED = Path(__file__).parent / "shipped"
+
+
+class Agent:
+    """A trained network as a policy for `EVStation-v0`, whichever actions it learned on.
+
+    Get one from `load_agent` or `train`. `network` is the SB3 policy inside.
+    """
+
+    def __init__(self, network: BasePolicy, scenario: Scenario) -> None:
+        self.network = network
+        self.scenario = scenario
+        self._observations = Observations(scenario)
+        space = network.action_space
+        self._pairs = discrete_pairs(int(space.n) - 1) if isinstance(space, Discrete) else None
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[Floats32, None]:
+        """The action for one observation or a batch."""
+        rows = self._observations.batch(observation).astype(np.float32)
+        chosen, _ = self.network.predict(rows, deterministic=deterministic)
+        batch = (chosen if self._pairs is None else self._pairs[chosen]).astype(np.float32)
+        return batch if np.ndim(observation) == 2 else batch[0], None
+
+
+def load_agent(source: PathLike, scenario: ScenarioLike | None = None) -> Agent:
+    """A shipped agent ("ppo", "dqn", "sac"), or the best agent of a run's folder.
+
+    Only JSON and tensors are read, so a folder from a stranger runs no code. Give `scenario` to
+    use the agent on another than its own: that warns, or fails if the ports differ.
+    """
+    shipped = isinstance(source, str) and source in ALGORITHMS
+    folder = _SHIPPED / source if shipped else Path(source)
+    record = Record.read(folder)
+    own = record.load_scenario()
+    target = own if scenario is None else Scenario.load(scenario)
+    _check_fit(str(source), own, target)
+    network = build_policy(record.algo, record.load_recipe(), own)
+    try:
+        with zipfile.ZipFile(folder / MODEL) as archive:
+            weights = io.BytesIO(archive.read("policy.pth"))
+        network.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
+    except FileNotFoundError:
+        raise InputError(f"{folder / MODEL}: no such file") from None
+    except Exception as error:  # zipfile and torch each fail in many ways.
+        raise InputError(
+            f"{folder / MODEL} is damaged, or does not hold this run's weights alone "
+            f"({type(error).__name__})"
+        ) from error
+    return Agent(network, target)
+
+
+def _check_fit(name: str, own: Scenario, target: Scenario) -> None:
+    if own.ports != target.ports:
+        raise InputError(
+            f"agent {name} was trained with {own.ports} ports and cannot read the observations of "
+            f"a station with {target.ports}; train one on that scenario"
+        )
+    if own.fingerprint != target.fingerprint:
+        ours, theirs = own.to_dict(), target.to_dict()
+        keys = [
+            key for key in ours | theirs if key not in LABELS and ours.get(key) != theirs.get(key)
+        ]
+        warnings.warn(
+            f"agent {name} was trained on another scenario ({own.name!r}), which differs in "
+            f"{', '.join(keys)}; it may play this one poorly",
+            stacklevel=3,
+        )

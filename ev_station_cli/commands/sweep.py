@@ -1,0 +1,119 @@
+"""`ev-station sweep`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ev_station_cli import options
+from ev_station_cli.terminal import notice, print_json, print_table, progress_bar
+from ev_station_env.errors import InputError
+from ev_station_env.files import write_csv, write_json
+
+if TYPE_CHECKING:
+    from ev_station_cli.sweeping.cells import Cell, Row
+
+
+def command(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The sweep's folder. A rerun skips finished cells.")
+    ],
+    policies: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[POLICY]...", help="As evaluate takes them.", show_default=False),
+    ] = None,
+    algo: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Train ppo, dqn or sac in each cell. Repeatable."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=V1,V2", help="A scenario key and its values. Repeatable."),
+    ] = None,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", min=1, help="How many seeds, counting up from --seed.")
+    ] = 3,
+    episodes: Annotated[int, typer.Option(metavar="N", help="Days that each cell plays.")] = 1000,
+    scenario: options.ScenarioOption = "paper",
+    settings: options.SetOption = None,
+    seed: options.SeedOption = 0,
+    steps: options.StepsOption = None,
+    recipe: options.RecipeOption = None,
+    hyperparameters: options.HyperparameterOption = None,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Local processes: by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    overwrite: options.OverwriteOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Run policies or algorithms over seeds and scenario values, into one table and plot."""
+    from ev_station_cli import plotting
+    from ev_station_cli.policies import usual_policies
+    from ev_station_cli.sweeping import executors, plan, summary
+    from ev_station_env.evaluation import count_episodes
+    from ev_station_env.stations import usable_cores
+
+    station, axes = options.load_scenario(scenario, settings), plan.parse_axes(vary or ())
+    overrides = options.recipe_overrides(recipe, hyperparameters, steps)
+    if overrides and not algo:
+        raise InputError("--steps, --recipe and --hp are for training; name an --algo to train")
+    names = policies or (() if algo else usual_policies(station))
+    days = count_episodes(episodes, None)
+    cells = plan.plan_cells(
+        station, axes, names, algo or (), overrides, range(seed, seed + seeds), days
+    )
+    plan.claim_sweep_folder(out, cells, overwrite)
+    write_json(out / "sweep.json", _content(cells, out, {}))
+    todo = [cell for cell in cells if cell.load(out) is None]
+    notice(f"{len(cells) - len(todo)} of {len(cells)} cells are finished already.")
+    outcomes = executors.run_locally(todo, jobs or usable_cores())
+    if scheduler is not None and todo:
+        outcomes = executors.run_on_cluster(todo, scheduler)
+    failures = {}
+    with progress_bar("Sweeping", len(todo)) as advance:
+        for cell, outcome in outcomes:
+            if isinstance(outcome, str):
+                failures[cell.key] = outcome
+                notice(f"failed: {cell.describe()}: {outcome}")
+            else:
+                cell.store(out, *outcome)
+            advance(1)
+    content = _content(cells, out, failures)
+    write_json(out / "sweep.json", content)
+    if content["rows"]:
+        for name, key in (("sweep.csv", "rows"), ("summary.csv", "summary")):
+            write_csv(out / name, content[key], content[key][0])
+        shown = content["summary"], list(axes), station.currency
+        plotting.save_figure(summary.figure(*shown), out / "sweep.png")
+        if not as_json:
+            print_table(*summary.table(*shown))
+    if as_json:
+        print_json(content)
+    if failures:
+        notice(f"{len(failures)} of {len(cells)} cells failed; the same command tries them again.")
+        raise typer.Exit(1)
+
+
+def _content(cells: list["Cell"], out: Path, failures: dict[str, str]) -> dict[str, Any]:
+    """The object of `sweep.json`, from the cells that are finished."""
+    from ev_station_cli.sweeping.cells import FORMAT
+    from ev_station_cli.sweeping.summary import across_seeds
+
+    rows: list[Row] = []
+    failed: list[Row] = []
+    for cell in cells:
+        named = {"policy": cell.policy, **cell.values, "seed": cell.seed, "episodes": cell.episodes}
+        if (result := cell.load(out)) is not None:
+            rows.append({**named, **result, "cell": cell.key})
+        elif cell.key in failures:
+            failed.append({**named, "error": failures[cell.key]})
+    return {
+        "format": FORMAT,
+        "rows": rows,
+        "summary": across_seeds(rows, list(cells[0].values)),
+        "failed": failed,
+        "cells": [cell.key for cell in cells],
+    }

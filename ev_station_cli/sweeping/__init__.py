@@ -1,0 +1,1 @@
+"""`ev-station sweep`: its cells, where they run, and what is made of their results."""

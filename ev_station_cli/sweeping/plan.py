@@ -1,0 +1,83 @@
+"""From a sweep's arguments to its cells, checked before any of them runs."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ev_station_cli.options import parse_value
+from ev_station_cli.policies import find_policy, is_run_folder
+from ev_station_cli.sweeping.cells import Cell, Files, read_agent
+from ev_station_env.errors import InputError
+from ev_station_env.files import claim_folder
+from ev_station_env.scenario import Scenario
+
+MAX_CELLS = 100_000
+
+
+def parse_axes(arguments: Iterable[str]) -> dict[str, list[Any]]:
+    """`--vary KEY=V1,V2` arguments as each key's values."""
+    axes: dict[str, list[Any]] = {}
+    for argument in arguments:
+        key, _, text = (part.strip() for part in argument.partition("="))
+        values = [parse_value(part.strip()) for part in text.split(",") if part.strip()]
+        if not key or not values or not all(isinstance(v, str | int | float) for v in values):
+            raise InputError(f"--vary takes KEY=VALUE,VALUE,..., not {argument!r}")
+        axes[key] = list(dict.fromkeys(axes.get(key, []) + values))
+    return axes
+
+
+def plan_cells(
+    scenario: Scenario,
+    axes: Mapping[str, Sequence[Any]],
+    policies: Iterable[str],
+    algorithms: Iterable[str],
+    overrides: Mapping[str, Any],
+    seeds: range,
+    episodes: int,
+) -> list[Cell]:
+    """Every combination."""
+    players: dict[str, dict[str, Any]] = {}
+    for name in policies:
+        find_policy(name)
+        players[name] = {"agent": _checked_agent(name)} if is_run_folder(name) else {}
+    for algo in algorithms:
+        from agents.recipe import load_recipe
+
+        recipe = load_recipe(algo, overrides).model_dump(mode="json")
+        players[f"trained-{algo}"] = {"algo": algo, "recipe": recipe}
+    if math.prod(map(len, (players, seeds, *axes.values()))) > MAX_CELLS:
+        raise InputError(f"a sweep may have at most {MAX_CELLS:,} cells")
+    cells = []
+    for mix in itertools.product(*axes.values()):
+        values = dict(zip(axes, mix, strict=True))
+        content = Scenario.load(scenario, **values).to_dict()
+        cells += [
+            Cell(name, values, content, seed, episodes, **player)
+            for name, player in players.items()
+            for seed in seeds
+        ]
+    return cells
+
+
+def _checked_agent(name: str) -> Files:
+    from agents.trained import load_agent
+
+    load_agent(name)
+    return read_agent(Path(name))
+
+
+def claim_sweep_folder(folder: Path, cells: Sequence[Cell], overwrite: bool) -> None:
+    """A sweep may go on in its own folder and grow there, but not drop rows unasked."""
+    try:
+        before = set(json.loads((folder / "sweep.json").read_bytes())["cells"])
+    except (OSError, ValueError, KeyError, TypeError):
+        claim_folder(folder, overwrite)
+        return
+    if not overwrite and before - {cell.key for cell in cells}:
+        raise InputError(
+            f"{folder} holds another sweep, whose tables this one would replace; "
+            "choose another folder or pass --overwrite"
+        )

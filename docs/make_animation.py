@@ -7,26 +7,24 @@ import gymnasium as gym
 from PIL import Image
 
 from baselines import Optimal
-from ev_station_env import Scenario
+from ev_station_env import Policy
 from ev_station_env.files import atomic_path
 
-CARS = 36
 FRAME_MS = 550
 COLORS = 48
 
 
-def make_animation(path: Path) -> None:
-    """The optimal policy through the first cars of a day at the paper's station."""
-    scenario = Scenario.load("paper")
-    policy = Optimal(scenario)
-    env = gym.make("EVStation-v0", scenario=scenario, render_mode="rgb_array")
+def make_animation(path: Path, policy: Policy, cars: int = 36) -> None:
+    """A policy through the first cars of a day at its station."""
+    env = gym.make("EVStation-v0", scenario=policy.scenario, render_mode="rgb_array")
     observation, _ = env.reset(seed=3)
-    frames = []
-    for _ in range(CARS):
-        observation, *_ = env.step(policy.predict(observation)[0])
+    frames, state = [], None
+    for _ in range(cars):
+        action, state = policy.predict(observation, state)
+        observation, *_ = env.step(action)
         frames.append(Image.fromarray(env.render()))  # type: ignore[arg-type]
     # With one palette and no dithering, a frame stores only the pixels that changed.
-    strip = Image.new("RGB", (frames[0].width, frames[0].height * CARS))
+    strip = Image.new("RGB", (frames[0].width, frames[0].height * cars))
     for index, frame in enumerate(frames):
         strip.paste(frame, (0, index * frame.height))
     palette = strip.quantize(COLORS, Image.Quantize.MAXCOVERAGE)
@@ -37,4 +35,4 @@ def make_animation(path: Path) -> None:
 
 if __name__ == "__main__":
     usual = Path(__file__).parent / "images" / "station.gif"
-    make_animation(Path(sys.argv[1]) if sys.argv[1:] else usual)
+    make_animation(Path(sys.argv[1]) if sys.argv[1:] else usual, Optimal("paper"))

@@ -106,6 +106,7 @@ def test_a_bad_file(tmp_path, content, cause):
         (gym.make, {"scenario": "papr"}, "did you mean 'paper'"),
         (gym.make, {"scenario": 4}, "scenario must be a name, a path"),
         (gym.make, {"scenario": "."}, "cannot read"),
+        (gym.make, {"scenario": "~site.toml"}, "site.toml"),
         (gym.make, {"price_levels": 1}, "price_levels must be a whole number from 2"),
         (gym.make, {"replay": [([1], 0)]}, "replay must be a Replay"),
         (gym.make, {"replay": Replay([([1], 1)])}, "names driver class 1"),
@@ -128,6 +129,7 @@ def test_a_bad_argument(make, arguments, cause):
     ("days", "cause"),
     [
         ([], "at least one day"),
+        (None, "replay"),
         ([([1], 0), ([2, 1], 0)], "day 1: times must be"),
         ([([-1], 0)], "from 0 up"),
         ([([math.nan], 0)], "finite"),

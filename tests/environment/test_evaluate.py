@@ -164,11 +164,22 @@ class Constant:
         return self.action, None
 
 
+class ActionOnly:
+    def predict(self, observation, **_):
+        return np.zeros((len(observation), 2))
+
+
+def test_a_policy_is_played_at_its_own_station_unless_told_otherwise():
+    policy = QBA("hub", price=0.8)  # It has the paper's four ports, so no shape gives it away.
+    assert evaluate(policy, episodes=3) == evaluate(policy, "hub", 3)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ({"policy": QBA}, "an object with a predict method"),
         ({"policy": print}, "an object with a predict method"),
+        ({"policy": ActionOnly()}, "predict"),
         ({"policy": Constant([1.0, 0.0])}, r"shape \(3, 2\)"),
         ({"policy": Constant(np.full((3, 2), np.nan))}, "finite"),
         ({"policy": Constant([1, 2, 99])}, "not 99"),

@@ -32,6 +32,7 @@ __all__ = ["Analysis", "ExactModel", "admission_probability"]
 # Sub-processes for each port. The formula's cost grows with the square of these.
 _MOST_ROUNDS = 1000
 _MOST_PLANNED_ROUNDS = 64
+_MOST_PLANNED_SUBPROCESSES = 4096
 
 
 def admission_probability(subprocesses: int, load: float) -> float:
@@ -134,8 +135,8 @@ class ExactModel(Market):
     ) -> Analysis:
         """The most profitable n and price for this τ, or the one of them that is not given.
 
-        The formula tries multiples of the ports, up to 64 for each. Where selling loses money,
-        the answer is no sub-processes.
+        The formula tries multiples of the ports, up to 64 for each and 4,096 in all. Where selling
+        loses money, the answer is no sub-processes.
         """
         price, count = self.best_rule(tau, subprocesses=subprocesses, price=price)
         return self.analyse(count, tau=tau, price=price)
@@ -152,9 +153,6 @@ class ExactModel(Market):
     def _has_formula(self, subprocesses: int, tau: float) -> bool:
         rounds, rest = divmod(subprocesses, self.scenario.ports)
         return tau >= 1 and not rest and rounds <= _MOST_ROUNDS
-
-    def _per_arrival(self, admitted: float, gain: float) -> float:
-        return admitted * gain - (1 - admitted) * self.scenario.rejection_penalty
 
     def best_rule(
         self, tau: float = PAPER_TAU, *, subprocesses: int | None = None, price: float | None = None
@@ -193,11 +191,7 @@ class ExactModel(Market):
             least = most = float(self._demands_kwh(price)[scenario.shares.argmax()])
 
         def quote(energy_kwh: float) -> float:
-            if price is not None:
-                return price
-            if self._utility is not None:
-                return self._price(energy_kwh)
-            return float(np.clip(self._price(energy_kwh), *scenario.price_range))
+            return self._quote(energy_kwh) if price is None else price
 
         def profit(rounds: int, energy_kwh: float, waiting: bool) -> float:
             charge = energy_kwh * self._min_per_kwh
@@ -222,7 +216,8 @@ class ExactModel(Market):
             return quote(least), count or 0
         if count is not None:
             return quote(best(count // ports)[0]), count
-        limit = min(scenario.parking_spaces // ports, _MOST_PLANNED_ROUNDS)
+        room = min(scenario.parking_spaces, _MOST_PLANNED_SUBPROCESSES)
+        limit = min(room // ports, _MOST_PLANNED_ROUNDS)
         rounds = best_whole(lambda each: best(each)[1], limit)
         energy, value = best(rounds)
         return quote(energy), rounds * ports if value > -scenario.rejection_penalty else 0

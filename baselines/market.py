@@ -80,6 +80,14 @@ class Market:
         full = energy_kwh >= self._driver.battery_kwh
         return min(price, cap) if full and cap is not None else price
 
+    def _quote(self, energy_kwh: float) -> float:
+        """`_price`, kept within the range that an action can quote."""
+        price, (low, high) = self._price(energy_kwh), self.scenario.price_range
+        return price if self._utility is not None else min(max(price, low), high)
+
+    def _per_arrival(self, admitted: float, gain: float) -> float:
+        return admitted * gain - (1 - admitted) * self.scenario.rejection_penalty
+
     @cached_property
     def _energy_range(self) -> tuple[float, float]:
         """The least and the most that the scenario's prices can sell."""

@@ -53,8 +53,11 @@ class SteadySearch:
     def best(self, price: float | None = None, subprocesses: int | None = None) -> Rule:
         """The most profitable rule that keeps whatever is given."""
         scenario = self._scenario
-        prices = sorted({float(each[0]) for each in tuning.starting_prices(scenario)})
-        prices = prices if price is None else [price]
+        low, high = scenario.price_range
+        # Each class that a price shuts out makes another peak.
+        prices = [driver.choke_price for driver in scenario.drivers]
+        prices += [each[0] for each in tuning.starting_prices(scenario)]
+        prices = np.unique(np.clip(prices, low, high)).tolist() if price is None else [price]
         counts = sorted({min(k * scenario.ports, scenario.parking_spaces) for k in (1, 3, 9)})
         counts = counts if subprocesses is None else [subprocesses]
         first = max(((each, count) for count in counts for each in prices), key=self.profit)
@@ -65,7 +68,6 @@ class SteadySearch:
             return float(point[0]), round(math.exp(point[1]))
 
         price_step = tuning.price_steps(scenario, np.array(first[:1]))[0]
-        low, high = scenario.price_range
         found = tuning.climb(
             lambda point: self.profit(rule(point)),
             start=np.array([first[0], math.log(first[1])]),

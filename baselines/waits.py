@@ -81,8 +81,11 @@ class ExactWait:
         counts = np.arange(ports * rounds)
         shortfall = self._ratio ** counts.astype(np.float64)
         hold = self._tau * rounds
+        # The room drifts up by what the ports outrun the cars; nine deviations more are never met.
+        drift = rounds * (ports - self._per_charge)
+        rooms = min(len(counts) - ports, int(ports + drift + 9 * math.sqrt(len(counts))))
         last_stretch = self._per_charge * (hold - (rounds - 1) + waits[:, None])
-        final = _convolve(_poisson(counts[:-ports], last_stretch), shortfall)
+        final = _convolve(_poisson(counts[:rooms], last_stretch), shortfall, rooms)
         total = np.zeros(len(waits))
         for check, passing in zip(range(rounds - 1, 0, -1), self._passing(final), strict=False):
             reached = self._per_charge * np.maximum(check - waits[:, None], 0)
@@ -92,33 +95,33 @@ class ExactWait:
 
     def _passing(self, final: Floats) -> Iterator[Floats]:
         """V_0, V_1, ... at rooms below m, from V_0 at every room. One row a wait."""
-        ports = self._ports
-        step = _poisson(np.arange(final.shape[1]), self._per_charge)
+        ports, rooms = self._ports, final.shape[1]
+        step = _poisson(np.arange(int(ports + 9 * math.sqrt(ports)) + 12), self._per_charge)
         yield final[:, :ports]
         if ports >= len(final):
             while True:
-                final = _convolve(final[:, ports:], step)
+                final = _convolve(final[:, ports:], step, rooms)
                 yield final[:, :ports]
         # With few ports it is cheaper to move m starting rooms forward than every wait back.
         rows = np.eye(ports)[::-1]  # From the largest room down
         while True:
-            rows = np.hstack([_convolve(rows, step), np.zeros((ports, ports))])
+            rows = _convolve(rows, step, rows.shape[1])
+            rows = np.hstack([rows, np.zeros((ports, ports))])[:, -rooms:]
             yield final[:, : rows.shape[1]] @ np.ascontiguousarray(rows[:, ::-1]).T
 
 
 def _poisson(counts: Ints, mean: Floats | float) -> Floats:
     log_mean = np.log(np.maximum(mean, 1e-300))
     logs = counts * log_mean - mean - special.gammaln(counts + 1)
-    return np.asarray(np.exp(np.maximum(logs, -600)))  # Subnormal numbers are slow.
+    return np.asarray(np.exp(np.maximum(logs, -300)))  # Subnormal numbers are slow.
 
 
-def _convolve(rows: Floats, kernel: Floats) -> Floats:
-    """Each row convolved with the kernel, cut to the row's length."""
-    width = rows.shape[1]
-    size = fft.next_fast_len(2 * width - 1, real=True)
-    return np.asarray(fft.irfft(fft.rfft(rows, size) * fft.rfft(kernel[:width], size), size))[
-        :, :width
-    ]
+def _convolve(rows: Floats, kernel: Floats, width: int) -> Floats:
+    """The first `width` terms of each row convolved with the kernel."""
+    kernel = kernel[:width]
+    size = fft.next_fast_len(width + len(kernel), real=True)
+    whole = fft.irfft(fft.rfft(rows, size) * fft.rfft(kernel, size), size)
+    return np.asarray(whole[:, :width])
 
 
 @cache

@@ -87,7 +87,9 @@ def measure(log: Path) -> str:
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         output = process.stdout.read() if process.stdout else b""
-        usage = os.wait4(process.pid, 0)[2]
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"calibrate failed on {log.name}")
     peak_gb = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     return (
         f"{json.loads(output)['sessions_used']:,} sessions, {log.stat().st_size / 1e6:.0f} MB: "

@@ -9,9 +9,9 @@ import numpy as np
 from ev_station_env.arrays import Bools, Floats
 from ev_station_env.errors import InputError
 from ev_station_env.log_settings import LogSettings
-from ev_station_env.logs.columns import Roles
 from ev_station_env.logs.quantities import read_numbers, typical, unit_of
 from ev_station_env.logs.report import Report
+from ev_station_env.logs.roles import Roles
 from ev_station_env.logs.text import as_text, quote, words
 
 _PER_KWH = {"Wh": 1000.0, "kWh": 1.0, "MWh": 0.001}

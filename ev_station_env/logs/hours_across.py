@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.column import Column
+from ev_station_env.logs.table import Table
 
 _HOUR_HEADER = re.compile(
     r"(?:h|he|hour|heure|stunde|uur|hora)? ?(\d\d?)(?::00)?(?: ?h| ?- ?\d\d?(?::00)?)?([ab]?)", re.I
@@ -38,7 +39,7 @@ def one_price_a_row(table: Table) -> Table:
         cells += table.columns[name].cells
     # An hour without a price has no number either, so that the empty 25th is not counted.
     price = Column("price", cells, np.concatenate(codes))
-    places = np.where(price.missing(), count, np.repeat(np.arange(count), days))
+    places = np.where(price.missing, count, np.repeat(np.arange(count), days))
     hour = Column("hour", [*hours.values(), ""], places.astype(np.int32))
     columns |= {"hour": hour, "price": price}
     table.report.rows += days * (count - 1)

@@ -2,14 +2,14 @@
 
 import math
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
 from ev_station_env.log_settings import FileSettings
-from ev_station_env.logs.table import Column
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.text import quote
 
 _NUMBER = re.compile(
@@ -17,6 +17,7 @@ _NUMBER = re.compile(
     r"(?P<digits>[0-9][0-9.,'’ \xa0\u202f\u2009]*?|[.,][0-9]+)(?P<power>[eE][-+]?[0-9]{1,3})?"
     r"\s*(?P<after>[A-Za-z€£$¢][A-Za-z€£$¢/. ]{0,15})?(?P<last_sign>-)?(?(open)\))"
 )
+_PLAIN = re.compile(r"[0-9][0-9.,]{0,30}")
 _GAPS = re.compile(r"['’ \xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _SPELLINGS = {
@@ -25,8 +26,7 @@ _SPELLINGS = {
 }
 
 
-@dataclass(frozen=True)
-class _Parts:
+class _Parts(NamedTuple):
     digits: str
     scale: float
     unit: str
@@ -42,7 +42,9 @@ def is_number(cell: str | float) -> bool:
 
 def unit_of(cell: str | float) -> str:
     """The text beside a cell's number, such as "kWh"."""
-    parts = _split(cell) if isinstance(cell, str) else None
+    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1:].isdigit()):
+        return ""
+    parts = _split(cell)
     return parts.unit if parts else ""
 
 
@@ -86,6 +88,8 @@ def typical(values: Floats) -> float:
 
 
 def _split(text: str) -> _Parts | None:
+    if _PLAIN.fullmatch(text):
+        return _Parts(text, 1.0, "")
     found = _NUMBER.fullmatch(text.removeprefix("'").removeprefix("=").strip('"')[:60])
     if not found or len(text) > 60:
         return None

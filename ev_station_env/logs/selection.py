@@ -9,10 +9,11 @@ import numpy as np
 from ev_station_env.arrays import Bools
 from ev_station_env.errors import InputError
 from ev_station_env.log_settings import LogSettings
-from ev_station_env.logs.columns import Roles
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.quantities import read_numbers
 from ev_station_env.logs.report import Sieve
-from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.roles import Roles
+from ev_station_env.logs.table import Table
 from ev_station_env.logs.text import as_text, fold, is_missing, listing, matching, quote
 
 _ORDERINGS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
@@ -80,7 +81,7 @@ def select_site(roles: Roles, settings: LogSettings, sieve: Sieve) -> str | None
             "choose one with --site NAME, or pool them with --site all. The busiest are:\n  "
             + "\n  ".join(shown)
         )
-    sieve.drop("no site", column.missing())
+    sieve.drop("no site", column.missing)
     site = fold(found[0])
     sieve.drop("other site", column.map(lambda cell: fold(as_text(cell)) != site, bool))
     sieve.report.columns["site"] = column.name

@@ -9,10 +9,11 @@ from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
 from ev_station_env.log_settings import LogSettings, zone_name
 from ev_station_env.logs import stamps, times
-from ev_station_env.logs.columns import Roles
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.report import Sieve
+from ev_station_env.logs.roles import Roles
 from ev_station_env.logs.stamps import DAY_S
-from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.table import Table
 from ev_station_env.logs.text import as_text, is_missing, listing, quote
 
 
@@ -55,8 +56,8 @@ def read_times(table: Table, roles: Roles, settings: LogSettings, sieve: Sieve) 
         later = np.maximum(second - times.instants(start, written_in), end.written - start.written)
         stay_s = np.where((stay_s < 0) & np.isnan(end.offset_s), later, stay_s)
     last = (end_clock or end_date or date).column
-    unreadable = np.isnan(stay_s) & ~last.missing()
-    if sieve.widespread(unreadable):
+    unreadable = np.isnan(stay_s)
+    if unreadable.any() and sieve.widespread(unreadable := unreadable & ~last.missing):
         raise InputError(
             f"many ends cannot be read: {table.place(last, sieve.first(unreadable))}; name the "
             f"column with {settings.column_option('end')}, or pass --column end=none"
@@ -72,7 +73,7 @@ def _drop_unknown_starts(
     settings: LogSettings,
     sieve: Sieve,
 ) -> None:
-    sieve.drop("no start", date.column.missing() | (clock.column.missing() if clock else False))
+    sieve.drop("no start", date.column.missing | (clock.column.missing if clock else False))
     unreadable = np.isnan(start.written)
     if sieve.widespread(unreadable):
         row = sieve.first(unreadable)

@@ -9,16 +9,17 @@ from ev_station_env.arrays import Bools, Floats, Ints
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
 from ev_station_env.log_settings import LogSettings
-from ev_station_env.logs.columns import Roles, choose_roles, is_log_header, may_be_log
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.coverage import Coverage, date_range_s, find_coverage
 from ev_station_env.logs.durations import read_durations_s
 from ev_station_env.logs.energy import read_energy_kwh
 from ev_station_env.logs.quantities import typical
 from ev_station_env.logs.report import Report, Sieve
+from ev_station_env.logs.roles import Roles, choose_roles, is_log_header, may_be_log
 from ev_station_env.logs.selection import Filter, apply_filters, select_site
 from ev_station_env.logs.session_times import read_times
 from ev_station_env.logs.stamps import DAY_S, weekday
-from ev_station_env.logs.table import Column, Table, header_matches, naming, read_table
+from ev_station_env.logs.table import Table, header_matches, naming, read_table
 from ev_station_env.logs.text import as_text, fold, quote
 
 _POSSIBLE_POWER_KW = (0.05, 1500.0)
@@ -68,8 +69,7 @@ def read_sessions(
         table = read_table(path, settings, is_known, is_known, worth_reading=is_worth_reading)
         roles = choose_roles(table, settings)
         report, sieve = table.report, Sieve(table.row_numbers, table.report)
-        sieve.drop("no start", roles.start.missing())
-        sieve.drop("total row", roles.start.map(_is_total, bool))
+        sieve.drop("no start", roles.start.missing)
         _require_rows(sieve)
         if settings.site:
             site = select_site(roles, settings, sieve)
@@ -83,7 +83,7 @@ def read_sessions(
         if roles.duration:
             known_kwh = np.where(sieve.kept, energy_kwh, np.nan)
             stay_s = read_durations_s(roles.duration, known_kwh, settings, report)
-            if sieve.widespread(unreadable := np.isnan(stay_s) & ~roles.duration.missing()):
+            if sieve.widespread(unreadable := np.isnan(stay_s) & ~roles.duration.missing):
                 place = table.place(roles.duration, sieve.first(unreadable))
                 raise InputError(f"many durations cannot be read: {place}; see --column")
         _drop_bad_energy(table, roles, energy_kwh, settings, sieve)
@@ -111,11 +111,6 @@ def read_sessions(
     return sessions
 
 
-def _is_total(cell: str | float) -> bool:
-    totals = ("total", "sum", "gesamt", "totaal", "somme", "subtotal", "grand total")
-    return isinstance(cell, str) and cell[:12].lower().startswith(totals)
-
-
 def _require_rows(sieve: Sieve, hint: str = "") -> None:
     if not sieve.kept.any():
         raise InputError(f"no session is left (skipped: {sieve.report.skipped_summary()}){hint}")
@@ -124,7 +119,7 @@ def _require_rows(sieve: Sieve, hint: str = "") -> None:
 def _drop_bad_energy(
     table: Table, roles: Roles, energy_kwh: Floats, settings: LogSettings, sieve: Sieve
 ) -> None:
-    sieve.drop("no energy", roles.energy.missing())
+    sieve.drop("no energy", roles.energy.missing)
     faults = {"unreadable energy": np.isnan(energy_kwh), "negative energy": energy_kwh < 0}
     for reason, rows in faults.items():
         if sieve.widespread(rows):
@@ -187,7 +182,7 @@ def _drop_duplicates(
                 "this log, and no column identifies a session."
             )
             return
-        repeats[sieve.kept] = frame.assign(id=roles.session.codes[sieve.kept]).duplicated()
+        repeats[sieve.kept] = frame.assign(id=_identities(roles.session)[sieve.kept]).duplicated()
     sieve.drop("duplicate", repeats)
 
 

@@ -1,8 +1,4 @@
-"""One cell as a date, a clock time and an offset from UTC, in any usual spelling.
-
-A cell is cut at its clock time. A log has few distinct dates and at most 86,400 clock times, so
-both halves are cached, and a million cells cost little more than a million cuts.
-"""
+"""One cell as a date, a clock time and an offset from UTC, in any usual spelling."""
 
 import datetime as dt
 import re
@@ -64,7 +60,7 @@ _OFFSET_HOURS = {
 }
 _OFFSETS = {name: 3600 * hours for names, hours in _OFFSET_HOURS.items() for name in names.split()}
 
-_CLOCK = re.compile(r"(?<![0-9])([0-9]{1,2}(?::[0-9]{1,2}){1,2})(?:[.,:][0-9]+)?(?![0-9])")
+CLOCK = re.compile(r"(?<![0-9])([0-9]{1,2}(?::[0-9]{1,2}){1,2})(?:[.,:][0-9]+)?(?![0-9])")
 _MERIDIEM = re.compile(r"([ap])\.? ?m\b\.?(?! \d\d?\.)")
 _OFFSET = re.compile(r"(?:\b(?:utc|gmt) ?)?([-+−])(\d\d?)(?::?(\d\d))?(?![-/.\d])")
 # Rarer spellings of a clock time, each rewritten with colons.
@@ -93,7 +89,7 @@ def parse(cell: str | float) -> Stamp | None:
         return _from_number(cell)
     if len(cell) > 100:
         return None
-    found = _CLOCK.search(cell)
+    found = CLOCK.search(cell)
     if found and (stamp := _join(cell[: found.start()], found[1], cell[found.end() :])):
         return stamp
     if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?|[0-9]{8,19}(\.[0-9]+)?|0[.,][0-9]+", cell):
@@ -138,24 +134,24 @@ def weekday(time_s: Floats) -> Floats:
 def _rewritten(cell: str) -> Stamp | None:
     for pattern, replacement in _REWRITES:
         text, count = re.subn(pattern, replacement, cell, count=1)
-        if count and (found := _CLOCK.search(text := re.sub(r":0(\d\d)", r":\1", text))):
+        if count and (found := CLOCK.search(text := re.sub(r":0(\d\d)", r":\1", text))):
             return _join(text[: found.start()], found[1], text[found.end() :])
     return None
 
 
 def _join(before: str, clock: str, after: str) -> Stamp | None:
-    rest = _around_clock(before, after)
+    rest = around_clock(before, after)
     if rest is None:
         return None
     stamp, meridiem = rest
     if not clock:
         return stamp if stamp.date else None
-    seconds = _seconds(clock, meridiem)
+    seconds = clock_s(clock, meridiem)
     return None if seconds is None else Stamp(stamp.date, seconds, stamp.offset_s, stamp.dotted)
 
 
-@lru_cache(maxsize=1 << 17)
-def _seconds(clock: str, meridiem: str) -> int | None:
+def clock_s(clock: str, meridiem: str) -> int | None:
+    """Seconds since midnight of a clock time. `meridiem` is "a", "p" or empty."""
     hour, minute, second = map(int, (clock + ":0").split(":")[:3])
     if meridiem and hour <= 12:
         hour = hour % 12 + 12 * (meridiem == "p")
@@ -166,7 +162,7 @@ def _seconds(clock: str, meridiem: str) -> int | None:
 
 
 @lru_cache(maxsize=1 << 15)
-def _around_clock(before: str, after: str) -> tuple[Stamp, str] | None:
+def around_clock(before: str, after: str) -> tuple[Stamp, str] | None:
     """The date, offset and AM or PM in the text on either side of a clock time."""
     after, meridiem, offset = fold(after), "", None
     if found := _MERIDIEM.match(after):

@@ -3,25 +3,24 @@
 import itertools
 import re
 from array import array
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ev_station_env.arrays import Bools, Ints
+from ev_station_env.arrays import Ints
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike, read_bytes
 from ev_station_env.log_settings import FileSettings
 from ev_station_env.logs import delimited, json_records, workbook
+from ev_station_env.logs.column import Column, ColumnBuilder
 from ev_station_env.logs.report import Report
 from ev_station_env.logs.text import (
     as_text,
     find_encoding,
-    is_missing,
     listing,
     matching,
     quote,
@@ -35,33 +34,6 @@ _UNIT_CELL = re.compile(r"[\[(]?(\S{0,5}/)?([km]?wh?|min|h|s|%|eur|€|utc|hh:mm
 
 Row = tuple[int, Sequence[Any]]
 Scorer = Callable[[str], bool]
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """A column as its distinct cells, so that each is parsed once however often it occurs."""
-
-    name: str
-    cells: list[str | float]
-    codes: NDArray[np.int32]
-    """For each row, the index of its cell."""
-
-    def map(self, parse: Callable[[str | float], Any], dtype: type) -> NDArray[Any]:
-        """`parse` of each row's cell."""
-        return np.array([parse(cell) for cell in self.cells], dtype=dtype)[self.codes]
-
-    def missing(self) -> Bools:
-        """The rows with no value."""
-        return self.map(is_missing, bool)
-
-    def sample(self, size: int = 300) -> list[str | float]:
-        """Distinct values from all over the column."""
-        spread = self.cells[:: max(1, len(self.cells) // size)]
-        return [cell for cell in spread if not is_missing(cell)]
-
-    def cell(self, row: int) -> str | float:
-        """One row's cell."""
-        return self.cells[int(self.codes[row])]
 
 
 @dataclass(frozen=True)
@@ -249,26 +221,28 @@ def _block(label: str, rows: Iterator[Row], telling: Scorer) -> _Block | None:
 
 def _collect(block: _Block, wanted: Scorer, report: Report) -> Table:
     header, width = _distinct_names(block.header), len(block.header)
-    places = [place for place, name in enumerate(header) if wanted(name)]
-    indexes: list[dict[Any, int]] = [defaultdict(itertools.count().__next__) for _ in places]
-    codes = [array("i") for _ in places]
+    builders = {place: ColumnBuilder(name) for place, name in enumerate(header) if wanted(name)}
     numbers, too_wide, repeats = array("q"), array("q"), array("q")
-    while chunk := list(itertools.islice(block.body, 500)):
+    # A row whose last named cell is filled, and is not that name, is neither empty nor a header.
+    last = max(place for place, cell in enumerate(block.header) if cell)
+    suspect = {None, "", " ", "\t", "\xa0", block.header[last]}
+    while chunk := list(itertools.islice(block.body, 200)):
         rows = []
         for number, row in chunk:
-            if not (row and isinstance(row[0], str) and row[0][:1].isalnum()) and _is_empty(row):
-                continue
-            if len(row) < width:
-                row = [*row, *[""] * (width - len(row))]
-            if len(row) > width and not _is_empty(row[width:]):
-                too_wide.append(number)
-            elif row[width - 1] == block.header[-1] and list(row[:width]) == block.header:
-                repeats.append(number)
-            else:
-                numbers.append(number)
-                rows.append(row)
-        for place, index, column in zip(places, indexes, codes, strict=True):
-            column.extend([index[row[place]] for row in rows])
+            if len(row) != width or row[last] in suspect:
+                if _is_empty(row):
+                    continue
+                if not _is_empty(row[width:]):
+                    too_wide.append(number)
+                    continue
+                row = [*row[:width], *[""] * (width - len(row))]
+                if row == block.header:
+                    repeats.append(number)
+                    continue
+            numbers.append(number)
+            rows.append(row)
+        for place, builder in builders.items():
+            builder.extend([row[place] for row in rows])
         if len(numbers) > MAX_ROWS:
             raise _too_long()
     report.rows = len(numbers) + len(too_wide) + len(repeats)
@@ -280,11 +254,7 @@ def _collect(block: _Block, wanted: Scorer, report: Report) -> Table:
         )
     report.skip("more cells than the header", np.array(too_wide, dtype=np.int64))
     report.skip("repeated header", np.array(repeats, dtype=np.int64))
-    columns = {}
-    for place, index, column in zip(places, indexes, codes, strict=True):
-        cells = list(map(workbook.plain, index))
-        index.clear()
-        columns[header[place]] = Column(header[place], cells, np.array(column, dtype=np.int32))
+    columns = {header[place]: builder.build() for place, builder in builders.items()}
     return Table(header, columns, np.array(numbers, dtype=np.int64), block.title, report)
 
 

@@ -12,11 +12,12 @@ from ev_station_env.errors import InputError
 from ev_station_env.log_settings import TariffSettings
 from ev_station_env.logs import times
 from ev_station_env.logs import vocabulary as terms
-from ev_station_env.logs.columns import mostly, only, prefer
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.quantities import is_number
 from ev_station_env.logs.report import Sieve
+from ev_station_env.logs.roles import mostly, only, prefer
 from ev_station_env.logs.stamps import DAY_S
-from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.table import Table
 from ev_station_env.logs.text import as_text, listing, quote
 
 _TIME_KINDS = (terms.START, terms.ANY_TIME, terms.PERIOD, terms.END)
@@ -113,7 +114,7 @@ def _dated(
     settings: TariffSettings,
     sieve: Sieve,
 ) -> Floats:
-    sieve.drop("no time", date.missing())
+    sieve.drop("no time", date.missing)
     parsed = times.parse_column(date)
     order = times.date_order([parsed], settings, table.report)
     if clock and mostly(clock, _is_numbered):
@@ -147,7 +148,7 @@ def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
     longest = next((size for size in (24, 48) if not (counts > size * 25 / 24).any()), 96)
     per_day = np.select([np.abs(counts - 24) <= 1, np.abs(counts - 48) <= 2], [24, 48], longest)
     # On these days the numbers run on across the change, so they are not clock hours.
-    sieve.drop("no time", column.missing())
+    sieve.drop("no time", column.missing)
     sieve.drop("day of a clock change", np.abs(counts - per_day) == per_day / 24)
     sieve.report.choices["periods"] = f"numbered through the day; {first} begins at midnight"
     return np.where(numbers - first < per_day, (numbers - first) * DAY_S / per_day, math.nan)
@@ -156,7 +157,7 @@ def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
 def _schedule(
     table: Table, clock: Column, columns: list[Column], names: tuple[str, ...], sieve: Sieve
 ) -> Periods:
-    sieve.drop("no time", clock.missing())
+    sieve.drop("no time", clock.missing)
     if mostly(clock, _is_numbered):
         return Periods(_numbered_s(clock, np.zeros(len(clock.codes)), sieve), names, True)
     parsed = times.parse_column(clock)

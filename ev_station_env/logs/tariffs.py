@@ -11,13 +11,14 @@ from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
 from ev_station_env.log_settings import TariffSettings
 from ev_station_env.logs import vocabulary as terms
-from ev_station_env.logs.columns import mostly, prefer
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.hours_across import is_hour_header, one_price_a_row
 from ev_station_env.logs.price_units import USUAL_PER_KWH, PriceUnit, stated_unit, unit_hint
 from ev_station_env.logs.quantities import is_number, read_numbers, typical, unit_of
 from ev_station_env.logs.report import Report, Sieve
+from ev_station_env.logs.roles import mostly, prefer
 from ev_station_env.logs.stamps import DAY_S
-from ev_station_env.logs.table import Column, Table, header_matches, naming, read_table
+from ev_station_env.logs.table import Table, header_matches, naming, read_table
 from ev_station_env.logs.tariff_times import Periods, is_time_header, read_periods
 from ev_station_env.logs.text import as_text, listing, matching, quote
 
@@ -128,14 +129,15 @@ def _select_series(wanted: str, columns: list[Column], sieve: Sieve) -> None:
 
 
 def _values(column: Column, sieve: Sieve) -> list[str]:
-    return [as_text(column.cells[code]) for code in np.unique(column.codes[sieve.kept])]
+    codes = np.unique(column.codes[sieve.kept])
+    return list(dict.fromkeys(as_text(column.cells[code]) for code in codes))
 
 
 def _read_prices(
     table: Table, column: Column, others: list[Column], settings: TariffSettings, sieve: Sieve
 ) -> tuple[Floats, PriceUnit]:
     """Each row's price, and what the file says of its unit."""
-    sieve.drop("no price", column.missing())
+    sieve.drop("no price", column.missing)
     if not sieve.kept.any():
         raise InputError(f"no price is left (skipped: {table.report.skipped_summary()})")
     labels = [_values(each, sieve) for each in others if terms.CURRENCY_OR_UNIT(each.name)]

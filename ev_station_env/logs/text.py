@@ -24,6 +24,8 @@ _UNIT = re.compile(r"[kKM]W[hH]|kWH|Wh(?![a-z])")
 
 def fold(text: str) -> str:
     """Text without case, accents or surplus space."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text.casefold())
     kept = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
     return " ".join(kept.split())

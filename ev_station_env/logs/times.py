@@ -16,9 +16,10 @@ from ev_station_env.arrays import Bools, Floats, Ints
 from ev_station_env.errors import InputError
 from ev_station_env.log_settings import FileSettings
 from ev_station_env.logs import stamps
+from ev_station_env.logs.bulk_stamps import parse_all
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.report import Report
 from ev_station_env.logs.stamps import DAY_S
-from ev_station_env.logs.table import Column
 from ev_station_env.logs.text import as_text, quote, words
 
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -73,22 +74,17 @@ def holds_bare_clocks(column: Column) -> bool:
 def parse_column(column: Column) -> Parsed:
     """Parse every distinct cell."""
     parse = stamps.parse_bare_clock if holds_bare_clocks(column) else stamps.parse
+    days, codes, seconds = parse_all(column.cells, parse)
     index: dict[Date, int] = {}
-    codes, seconds, offsets, dotted = [], [], [], True
-    for stamp in map(parse, column.cells):
-        date, second, offset, has_dots = stamp or (None, None, None, False)
-        codes.append(index.setdefault(date, len(index)) if date else -1)
-        seconds.append(second)
-        offsets.append(offset)
-        dotted = dotted and (has_dots or not date or len(date[0]) == 4)
-    rows = column.codes
+    date_codes = [index.setdefault(day.date, len(index)) if day.date else -1 for day in days]
+    rows = codes[column.codes]
     return Parsed(
         column,
         list(index),
-        np.array(codes, dtype=np.int64)[rows],
-        np.array(seconds, dtype=float)[rows],
-        np.array(offsets, dtype=float)[rows],
-        dotted,
+        np.array([*date_codes, -1], dtype=np.int64)[rows],
+        seconds[column.codes],
+        np.array([*(day.offset_s for day in days), None], dtype=float)[rows],
+        all(day.dotted for day in days if day.date and len(day.date[0]) < 4),
     )
 
 

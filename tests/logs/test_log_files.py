@@ -23,7 +23,7 @@ from logs.samples import (
 )
 
 from ev_station_env import InputError
-from ev_station_env.logs import table, workbook
+from ev_station_env.logs import column, table, workbook
 
 PLAIN = as_csv([HEADER, *rows()])
 RECORDS = [dict(zip(HEADER, row, strict=True)) for row in rows(energy=float)]
@@ -84,8 +84,8 @@ def test_totals_and_repeated_headers_are_reported(tmp_path):
     body = rows()
     text = [HEADER, *body[:9], HEADER, *body[9:], ["Total", "", sum(ENERGIES)]]
     sessions = read(tmp_path, text)
-    assert_is_the_sample(sessions, {"repeated header": 1, "total row": 1})
-    assert sessions.report.skipped_rows == {"repeated header": [11], "total row": [39]}
+    assert_is_the_sample(sessions, {"repeated header": 1, "unreadable start": 1})
+    assert sessions.report.skipped_rows == {"repeated header": [11], "unreadable start": [39]}
 
 
 @pytest.mark.parametrize(
@@ -195,3 +195,12 @@ def test_files_past_a_limit_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(table, "MAX_ROWS", 10)
     with pytest.raises(InputError, match="limit of 10 rows"):
         read(tmp_path, RECORDS, "log.json")
+
+
+def test_a_column_of_ever_new_cells_reads_like_any_other(monkeypatch):
+    monkeypatch.setattr(column, "_MOST_SHARED", 3)
+    builder, cells = column.ColumnBuilder("id"), [*"abcdefgh", *"aabx"]
+    for first in range(0, 12, 2):
+        builder.extend(cells[first : first + 2])
+    built = builder.build()
+    assert [built.cell(row) for row in range(12)] == cells

@@ -1,6 +1,8 @@
 """Times and durations in each usual spelling, and the station's clock."""
 
 import datetime as dt
+import random
+import re
 
 import pytest
 from logs.samples import (
@@ -17,6 +19,7 @@ from logs.samples import (
 )
 
 from ev_station_env import InputError
+from ev_station_env.logs import bulk_stamps, stamps
 
 HOUR = dt.timedelta(hours=1)
 
@@ -224,3 +227,27 @@ def test_a_header_that_names_another_clock_is_noted(tmp_path):
     log = [["Start (CET)", "End (CET)", "kWh"], *rows()]
     assert "--written-in" in read(tmp_path, log, timezone="Europe/Lisbon").report.notes[0]
     assert read(tmp_path, log, timezone="Europe/Madrid").report.notes == []
+
+
+def test_a_clock_that_ignores_daylight_saving_loses_no_session(tmp_path):
+    log = [HEADER, ["2024-03-31 02:40", "2024-03-31 03:10", 10]]
+    assert read(tmp_path, log, timezone="Europe/Berlin").stay_s.tolist() == [1800]
+
+
+def test_cutting_alike_cells_agrees_with_parsing_each():
+    rng = random.Random(0)
+    shapes = [
+        "20##-0#-1# 1#:##",
+        "#/1#/24 #:##:## PM",
+        "##.0#.24 2#:0#:00,#+0#",
+        "##:##",
+        "x\n#:##",
+    ]
+    cells = [re.sub("#", lambda _: str(rng.randrange(10)), each) for each in shapes * 200] + [0.5]
+    days, codes, clocks = bulk_stamps.parse_all(cells, stamps.parse)
+    together = [
+        days[code]._replace(seconds=clock) if code >= 0 else None
+        for code, clock in zip(codes, clocks, strict=True)
+    ]
+    assert together == list(map(stamps.parse, cells))
+    assert 100 < together.count(None) < 900

@@ -9,9 +9,10 @@ from ev_station_env.errors import InputError
 from ev_station_env.log_settings import FileSettings, LogSettings
 from ev_station_env.logs import stamps, times
 from ev_station_env.logs import vocabulary as terms
+from ev_station_env.logs.column import Column
 from ev_station_env.logs.durations import is_duration
 from ev_station_env.logs.quantities import is_number
-from ev_station_env.logs.table import Column, Table
+from ev_station_env.logs.table import Table
 from ev_station_env.logs.text import listing, quote
 
 _KINDS = (
@@ -210,7 +211,7 @@ def _no_log(table: Table, lacking: list[str], settings: LogSettings) -> str:
     options = " and ".join(map(settings.column_option, lacking))
     for column in table.columns.values():
         if kind(column.name):
-            held = table.place(column, int(np.argmin(column.missing())))
+            held = table.place(column, int(np.argmin(column.missing)))
             return f"{quote(column.name)} holds no {what} that can be read: {held}; see {options}"
     return (
         f"it does not look like a charging log: no column gives each session's "

@@ -1,0 +1,70 @@
+"""One column of a table."""
+
+import itertools
+from array import array
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ev_station_env.arrays import Bools
+from ev_station_env.logs import workbook
+from ev_station_env.logs.text import is_missing
+
+_MOST_SHARED = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Equal rows share their cell, so that it is parsed once however often it occurs."""
+
+    name: str
+    cells: list[str | float]
+    codes: NDArray[np.int32]
+    """For each row, the index of its cell."""
+
+    def map(self, parse: Callable[[str | float], Any], dtype: type) -> NDArray[Any]:
+        """`parse` of each row's cell."""
+        return np.array(list(map(parse, self.cells)), dtype=dtype)[self.codes]
+
+    @cached_property
+    def missing(self) -> Bools:
+        """The rows with no value."""
+        return self.map(is_missing, bool)
+
+    def sample(self, size: int = 300) -> list[str | float]:
+        """Values from all over the column."""
+        spread = self.cells[:: max(1, len(self.cells) // size)]
+        return [cell for cell in spread if not is_missing(cell)]
+
+    def cell(self, row: int) -> str | float:
+        """One row's cell."""
+        return self.cells[int(self.codes[row])]
+
+
+class ColumnBuilder:
+    """Takes a column's raw cells, some rows at a time."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._index: dict[Any, int] = defaultdict(itertools.count().__next__)
+        self._codes = array("i")
+        self._unshared: list[Any] = []
+
+    def extend(self, cells: list[Any]) -> None:
+        """Add rows."""
+        # Where nearly every cell is new, as with times, looking each up only costs time.
+        if len(self._index) > max(_MOST_SHARED, 0.8 * len(self._codes)):
+            self._unshared += cells
+        else:
+            self._codes.extend(map(self._index.__getitem__, cells))
+
+    def build(self) -> Column:
+        """The finished column."""
+        cells = list(map(workbook.plain, itertools.chain(self._index, self._unshared)))
+        codes = np.concatenate([self._codes, np.arange(len(self._index), len(cells))])
+        return Column(self._name, cells, codes.astype(np.int32))

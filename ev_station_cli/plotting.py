@@ -48,7 +48,7 @@ _POLICY_COLORS = {
     "sac": "#aa4499",
 }
 # From Paul Tol's schemes, for names that we do not know.
-_SPARE_COLORS = ("#cc3311", "#117733", "#6699cc", "#997700", "#ee3377", "#004488", "#661100")
+_SPARE_COLORS = ("#ccbb44", "#117733", "#6699cc", "#997700", "#ee3377", "#004488", "#661100")
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
@@ -108,9 +108,8 @@ def policy_colors(names: Iterable[str]) -> dict[str, str]:
     """`policy_color` for each name, but unknown names share no colour while any is free."""
     colors: dict[str, str] = {}
     for name in sorted(names):
-        free = (color for color in _SPARE_COLORS if color not in colors.values())
-        own = policy_color(name)
-        colors[name] = next(free, own) if own in colors.values() else own
+        taken = list(colors.values())
+        colors[name] = min((policy_color(name), *_SPARE_COLORS), key=taken.count)
     return colors
 
 

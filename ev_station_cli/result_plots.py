@@ -91,6 +91,7 @@ def plot_ranking(comparison: Comparison) -> Figure:
     shown = _not_far_below(profits, max(optimum, profits[0]))
     low = min(optimum, *(profits - errors)[shown])
     high = max(optimum, *(profits + errors)[shown])
+    shown |= profits >= low  # A wide interval may have made room.
     margin = 0.06 * (high - low) or max(1.0, 0.01 * abs(high))
     left = low - margin * (1 if shown.all() else 3)
     colors = policy_colors(results)
@@ -187,7 +188,8 @@ def plot_learning(comparison: Comparison) -> Figure:
     steps = [point["steps"] for point in comparison.learning_curve]
     curve = np.array([point["profit_per_hour"] for point in comparison.learning_curve])
     styles = line_styles(dict.fromkeys(["agent", *comparison.results]))
-    styles.pop("optimal", None)  # The yardstick's line stands for it.
+    if comparison.optimum.kind == "solved":
+        styles.pop("optimal", None)  # The optimum's own line stands for it.
     others = {name: comparison.results[name].profit_per_hour for name in list(styles)[1:]}
     for name, profit in others.items():
         axes.axhline(profit, **styles[name])

@@ -25,6 +25,8 @@ class Window:
     def show(self, frame: Array) -> None:
         """Put up a (height, width, 3) frame, once the one before has had its time."""
         os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
+        # SDL would turn SIGTERM into a closed window, and the process would live on.
+        os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
         import pygame
 
         image = pygame.surfarray.make_surface(frame.swapaxes(0, 1))

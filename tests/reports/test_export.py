@@ -139,7 +139,14 @@ def test_a_policy_far_below_the_rest_does_not_flatten_them():
     left, right = figure.axes[0].get_xlim()
     assert 200 < left < profits[1] < 340 < right
     assert f"{profits[2]:,.2f}" in words(figure)
+    assert "off the scale" in words(figure)
     assert result_plots.plot_periods(comparison).axes[0].get_ylim()[0] > 200
+
+
+def test_a_profit_within_the_axis_is_not_called_off_the_scale():
+    low_bound = dataclasses.replace(BOUND, profit_per_hour=-9000.0)  # Replayed days may beat it.
+    figure = result_plots.plot_ranking(compared({"dear": 9.2, "cheaper": 9, "low": 6}, low_bound))
+    assert "off the scale" not in words(figure)
 
 
 def test_the_timeline_of_a_replayed_year_is_its_first_day_as_worked_by_hand():

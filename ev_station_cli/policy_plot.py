@@ -144,12 +144,13 @@ def plot_policies(
     size = (9, 0.6 + 3.3 * bands)
     figure, grid = subplots(2 * bands, columns, size=size, height_ratios=[3, 2] * bands)
     pairs = [grid[2 * band : 2 * band + 2, i] for band in range(bands) for i in range(columns)]
-    styles, edges = line_styles(decisions), _edges(list(decisions.values()))
+    styles, edges = line_styles(decisions), _edges(decisions)
+    right = max(each[-1] for each in edges.values())
     for panel, (prices, shares) in zip(panels, pairs, strict=False):
         prices.set_title(panel.title, y=1)
         drawn = False
         for name, cars in decisions.items():
-            backlog, price, share = curves(panel.select(cars), edges)
+            backlog, price, share = curves(panel.select(cars), edges[name])
             for axes, values in ((prices, price), (shares, share)):
                 axes.plot(backlog, values, marker=".", markevery=_alone(values), **styles[name])
             drawn |= bool(np.isfinite(share).any())
@@ -163,7 +164,7 @@ def plot_policies(
         show_shares(shares)
         shares.tick_params(labelleft=first)
         for axes in (prices, shares):
-            axes.set_xlim(-0.03 * edges[-1], edges[-1])
+            axes.set_xlim(-0.03 * right, right)
             axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
             axes.set_visible(index < len(panels))
         if first:
@@ -180,7 +181,14 @@ def _alone(values: Floats) -> list[bool]:
     return list(map(bool, known[1:-1] & ~known[:-2] & ~known[2:]))
 
 
-def _edges(decisions: Sequence[Array]) -> Floats:
-    """Bins up to the backlogs that most policies meet. One that lets the lot fill is cut off."""
-    tails = [np.percentile(cars["backlog_min"], 99) for cars in decisions if len(cars)]
-    return np.linspace(0, 1.05 * usual_most(tails, 2) or 1, _BINS + 1)
+def _edges(decisions: Mapping[str, Array]) -> dict[str, Floats]:
+    """Each policy's bins, over the backlogs that it meets. One far above most is cut off."""
+    tails = {
+        name: np.percentile(cars["backlog_min"], 99) if len(cars) else 0.0
+        for name, cars in decisions.items()
+    }
+    most = usual_most(list(tails.values()), 2) or 1.0
+    return {
+        name: np.linspace(0, 1.05 * (min(1.2 * tail, most) or most), _BINS + 1)
+        for name, tail in tails.items()
+    }

@@ -12,6 +12,7 @@ all charge for the same time, n is a multiple of the ports, and τ ≥ 1. Elsewh
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,14 @@ __all__ = ["Analysis", "ExactModel", "admission_probability"]
 _MOST_ROUNDS = 1000
 _MOST_PLANNED_ROUNDS = 64
 _MOST_PLANNED_SUBPROCESSES = 4096
+# A simulated rule must beat the formula's by this share, which noise does not reach.
+_CLEAR_GAIN = 0.005
+
+
+class _Rule(NamedTuple):
+    price: float
+    subprocesses: int
+    energy_kwh: float | None = None
 
 
 def admission_probability(subprocesses: int, load: float) -> float:
@@ -138,8 +147,17 @@ class ExactModel(Market):
         The formula tries multiples of the ports, up to 64 for each and 4,096 in all. Where selling
         loses money, the answer is no sub-processes.
         """
-        price, count = self.best_rule(tau, subprocesses=subprocesses, price=price)
-        return self.analyse(count, tau=tau, price=price)
+        best = self._best_rule(tau, subprocesses, price)
+        if self._utility is not None and price is None:
+            # Where a utility is straight, a price does not tell the demand.
+            return self.analyse(best.subprocesses, best.energy_kwh, tau)
+        return self.analyse(best.subprocesses, tau=tau, price=best.price)
+
+    def best_rule(
+        self, tau: float = PAPER_TAU, *, subprocesses: int | None = None, price: float | None = None
+    ) -> tuple[float, int]:
+        """The price and n of `optimise`, without the simulation that their figures may need."""
+        return self._best_rule(tau, subprocesses, price)[:2]
 
     def _check_subprocesses(self, subprocesses: object) -> int:
         count = whole_number("subprocesses", subprocesses, 0)
@@ -154,15 +172,12 @@ class ExactModel(Market):
         rounds, rest = divmod(subprocesses, self.scenario.ports)
         return tau >= 1 and not rest and rounds <= _MOST_ROUNDS
 
-    def best_rule(
-        self, tau: float = PAPER_TAU, *, subprocesses: int | None = None, price: float | None = None
-    ) -> tuple[float, int]:
-        """The price and n of `optimise`, without their figures."""
+    def _best_rule(self, tau: float, subprocesses: int | None, price: float | None) -> _Rule:
         scenario, tau = self.scenario, check_tau(tau)
         count = None if subprocesses is None else self._check_subprocesses(subprocesses)
         price = None if price is None else finite_number("price", price, 0)
         if price is not None and count is not None:
-            return price, count
+            return _Rule(price, count)
         own = self._utility is not None or self._penalty is not None
         if self._mixed or not self._has_formula(count or 0, tau):
             if own:
@@ -170,20 +185,18 @@ class ExactModel(Market):
                     "optimising with your own utility or penalty needs one driver class, tau of "
                     "at least 1, and subprocesses that are a multiple of the ports"
                 )
-            return SteadySearch(scenario, self.period, tau).best(price, count)
+            return _Rule(*SteadySearch(scenario, self.period, tau).best(price, count))
         rule = self._best_by_formula(tau, count, price)
-        spare = scenario.parking_spaces - rule[1]
-        if count is None and not own and rule[1] and 0 < spare < scenario.ports:
+        spare = scenario.parking_spaces - rule.subprocesses
+        if count is None and not own and rule.subprocesses and 0 < spare < scenario.ports:
             # The lot ends between two multiples, and its last spaces may be worth using.
             search = SteadySearch(scenario, self.period, tau)
-            rival = search.best(price)
-            if search.profit(rival) > search.profit(rule) + 0.005 * abs(search.profit(rule)):
-                return rival
+            rival, profit = search.best(price), search.profit(rule[:2])
+            if search.profit(rival) > profit + _CLEAR_GAIN * abs(profit):
+                return _Rule(*rival)
         return rule
 
-    def _best_by_formula(
-        self, tau: float, count: int | None, price: float | None
-    ) -> tuple[float, int]:
+    def _best_by_formula(self, tau: float, count: int | None, price: float | None) -> _Rule:
         scenario, rate = self.scenario, self._arrivals_per_min
         ports, patient = scenario.ports, not (self._penalty or scenario.wait_penalty_per_min)
         least, most = self._energy_range
@@ -213,11 +226,13 @@ class ExactModel(Market):
             )
 
         if not most or count == 0:
-            return quote(least), count or 0
+            return _Rule(quote(least), count or 0, least)
         if count is not None:
-            return quote(best(count // ports)[0]), count
+            energy = best(count // ports)[0]
+            return _Rule(quote(energy), count, energy)
         room = min(scenario.parking_spaces, _MOST_PLANNED_SUBPROCESSES)
         limit = min(room // ports, _MOST_PLANNED_ROUNDS)
         rounds = best_whole(lambda each: best(each)[1], limit)
         energy, value = best(rounds)
-        return quote(energy), rounds * ports if value > -scenario.rejection_penalty else 0
+        count = rounds * ports if value > -scenario.rejection_penalty else 0
+        return _Rule(quote(energy), count, energy)

@@ -120,7 +120,11 @@ class Market:
         if self._penalty is None:
             scenario = self.scenario
             return scenario.wait_penalty_per_min * waits_min**scenario.wait_penalty_exponent
-        return np.array([self._penalty(wait) for wait in waits_min.tolist()], np.float64)
+        costs = np.array([self._penalty(wait) for wait in waits_min.tolist()], np.float64)
+        if not np.isfinite(costs).all():
+            wait = waits_min[~np.isfinite(costs)][0]
+            raise InputError(f"penalty must be finite, but is not for a wait of {wait:g} minutes")
+        return costs
 
 
 def _steps(name: str, curve: Curve, end: float) -> Floats:

@@ -37,7 +37,7 @@ def command(
     if as_json:
         print_json(page.to_dict(findings, verdicts))
     else:
-        say(f"The paper's claims: {runs:,} runs of each setting, seed {seed}; 95% intervals")
+        say(f"The paper's claims: {runs:,} runs of each setting, seed {seed}; 95% intervals\n")
         for table in tables.claim_tables(verdicts):
             print_table(table.title, table.columns, table.rows)
         say(tables.summary(verdicts))

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ev_station_cli.reproduction.contest import (
+    BENCHMARKS,
     FIXED_TAU,
     FREE_TAU,
     HIGH_TAU,
     JOAP,
+    JOAP_PRICE,
+    OVER_PLAN,
     PRICES,
     PRINTED,
     Contest,
@@ -17,6 +20,7 @@ from ev_station_cli.reproduction.contest import (
 from ev_station_cli.reproduction.experiments import Findings
 from ev_station_cli.reproduction.runs import PENALTIES, Estimate, ratio, widening
 from ev_station_cli.reproduction.verdicts import Claim, Test
+from ev_station_env.arrays import Array
 
 RATE_TOLERANCE = 3.0  # Points of an admission rate
 RULES = (
@@ -66,6 +70,7 @@ def _formula_claims(findings: Findings) -> Iterator[Claim]:
     shares = [(p.theorem_1_min / p.simulated_min, p) for p in waits]
     low, high = min(r for r, _ in shares), max(r for r, _ in shares)
     exact = max(abs(p.exact_min / p.simulated_min - 1) for p in waits)
+    noise = max(p.simulated_ci95 / p.simulated_min for p in waits)
     yield limit(
         "theorem_1",
         "Theorem 1's largest gap to simulation",
@@ -73,7 +78,8 @@ def _formula_claims(findings: Findings) -> Iterator[Claim]:
         [Estimate(r - 1, r * p.simulated_ci95 / p.simulated_min) for r, p in shares],
         f"Read in hours, it gives {low:,.1f} to {high:,.1f} times the simulated wait. Its unit is "
         "time cubed; another unit scales every value alike, and the best one still leaves a gap "
-        f"of {(high - low) / (high + low):.0%}. The exact formula is within {exact:.1%}.",
+        f"of {(high - low) / (high + low):.0%}. The exact formula is within {exact:.1%}, where "
+        f"the simulation's own intervals reach {noise:.1%}.",
     )
     yield _always(
         "mixture",
@@ -163,6 +169,21 @@ def _earnings(contest: Contest, name: str, periods: slice = slice(None)) -> str:
 
 def _profit_claims(contests: Sequence[Contest]) -> Iterator[Claim]:
     day = slice(None)
+
+    def least_lead(price: str) -> Estimate:
+        pairs = [
+            (c.profits(JOAP), c.profits((name, price))) for c in contests for name in BENCHMARKS
+        ]
+        return min(ratio(ours - theirs, theirs) for ours, theirs in pairs if theirs.mean() > 0)
+
+    yield from _figure(
+        "ahead",
+        "JoAP's least lead over QBA and greedy",
+        0,
+        {price: least_lead(price) for price in PRICES},
+        "This is the lead over a whole day, against the nearest benchmark at either penalty.",
+        test="above",
+    )
     for penalty, contest, paper in zip(PENALTIES, contests, (330, 531), strict=True):
         needed = contest.profits(JOAP).mean() / (1 + paper / 100)
         yield from _figure(
@@ -194,16 +215,18 @@ def _profit_claims(contests: Sequence[Contest]) -> Iterator[Claim]:
 
 
 def _admission_claims(contests: Sequence[Contest]) -> Iterator[Claim]:
-    def total(entrant: Entrant, field: str) -> np.ndarray:
+    def total(entrant: Entrant, field: str) -> Array:
         return np.asarray(sum(contest.day(entrant, field) for contest in contests))
 
     for penalty, contest, paper in zip(PENALTIES, contests, (70, 69), strict=True):
+        wait = max(point.mean_wait_min for point in contest.of(("greedy", JOAP_PRICE)))
         yield from _figure(
             f"greedy_admits_{penalty:g}",
             f"Greedy's admission rate, c = {penalty:g}",
             paper,
             {price: contest.admission_rate(("greedy", price)) for price in PRICES},
-            "Greedy admits until a wait costs the whole margin, so the price sets its rate.",
+            "Greedy admits until a wait costs the whole margin, so the price sets its rate. At "
+            f"JoAP's price its cars wait up to {wait:.0f} minutes on average in a period.",
             tolerance=RATE_TOLERANCE,
         )
     yield from _figure(
@@ -234,7 +257,7 @@ def _tau_claims(contests: Sequence[Contest]) -> Iterator[Claim]:
         return ratio(new - old, old)
 
     readings = {
-        "over the exact plan": (FREE_TAU, JOAP),
+        OVER_PLAN: (FREE_TAU, JOAP),
         "both sides tuned": (FREE_TAU, FIXED_TAU),
         "both tuned, τ ≥ 1": (HIGH_TAU, FIXED_TAU),
     }

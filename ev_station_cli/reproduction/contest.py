@@ -30,6 +30,7 @@ JOAP, PRINTED = ("joap", "exact plan"), ("joap-printed", "printed plan")
 FREE_TAU = ("joap-tuned", "τ free")
 # These tell what τ adds from what tuning by simulation adds.
 FIXED_TAU, HIGH_TAU = ("joap-tuned", f"τ = {PAPER_TAU}"), ("joap-tuned", "τ ≥ 1")
+OVER_PLAN = "over the exact plan"
 _TAUS = {FREE_TAU: TAU_RANGE, FIXED_TAU: (PAPER_TAU, PAPER_TAU), HIGH_TAU: (1.0, TAU_RANGE[1])}
 
 

@@ -25,12 +25,13 @@ from ev_station_cli.reproduction.contest import (
 from ev_station_cli.reproduction.runs import PENALTIES
 from ev_station_cli.reproduction.tables import by_key
 from ev_station_cli.reproduction.verdicts import Claim
+from ev_station_env.arrays import Array
 
 _DOTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "elinewidth": 1}
 _PRINTED_COLOR = policy_color("joap-printed")
 
 
-def _column(points: Sequence[object], name: str) -> np.ndarray:
+def _column(points: Sequence[object], name: str) -> Array:
     return np.array([getattr(point, name) for point in points])
 
 
@@ -175,7 +176,7 @@ def utility_figure(claims: Mapping[float, Sequence[Claim]], keys: Sequence[str])
         axes.set(title=groups[0][0].claim, xscale="log")
         if key.startswith("qba_share"):  # Losses run to many times JoAP's profit.
             axes.set_yscale("symlog", linthresh=100)
-            axes.set_ylim(top=150)
+            axes.set_ylim(2 * min(claim.measured for group in groups for claim in group) - 10, 150)
         axes.yaxis.set_major_formatter(PercentFormatter(decimals=0))
         axes.set_xticks(list(claims))
         plain_log(axes.xaxis)

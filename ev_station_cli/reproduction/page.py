@@ -92,7 +92,7 @@ def _sections(
 
     def reasons(*prefixes: str) -> Notes:
         firsts = (group[0] for key, group in groups.items() if key.startswith(prefixes))
-        return Notes([f"{claim.claim}: {claim.reason}" for claim in firsts])
+        return Notes([f"{claim.claim}. {claim.reason}" for claim in firsts])
 
     return [
         Section(
@@ -162,7 +162,7 @@ def _sections(
                     "same for every policy and unseen in tuning. The price in a title is that of "
                     "QBA and greedy. Only energy and waiting within the run count.",
                 ),
-                reasons("over_greedy", "qba_share", "light_traffic"),
+                reasons("ahead", "over_greedy", "qba_share", "light_traffic"),
             ],
         ),
         Section(

@@ -3,7 +3,15 @@
 from collections.abc import Sequence
 
 from ev_station_cli.pages import Table
+from ev_station_cli.reproduction.contest import JOAP, JOAP_PRICE, OVER_PLAN
 from ev_station_cli.reproduction.verdicts import Claim
+
+# By a table's first reading.
+_TITLES = {
+    JOAP_PRICE: "Against QBA and greedy, by the price that they charge",
+    JOAP[1]: "JoAP's admissions, by the model that plans it",
+    OVER_PLAN: "Free τ, by what it is compared with",
+}
 
 
 def by_key(claims: Sequence[Claim]) -> dict[str, list[Claim]]:
@@ -20,7 +28,10 @@ def claim_tables(claims: Sequence[Claim]) -> list[Table]:
     for group in by_key(claims).values():
         row = [group[0].claim, group[0].paper_text, *(each.measured_text for each in group)]
         rows.setdefault(tuple(each.reading or "ours" for each in group), []).append(row)
-    return [Table("", ["claim", "paper", *readings], each) for readings, each in rows.items()]
+    return [
+        Table(_TITLES.get(readings[0], "The analysis"), ["claim", "paper", *readings], each)
+        for readings, each in rows.items()
+    ]
 
 
 def summary(claims: Sequence[Claim]) -> str:

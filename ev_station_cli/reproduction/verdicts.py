@@ -54,7 +54,7 @@ class Claim:
         return f"{self.measured:,.{digits}f}{spread}%: {verdict}"
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields and the verdict as JSON values."""
-        return {key: json_number(value) for key, value in asdict(self).items()} | {
-            "holds": self.holds
-        }
+        """The fields and the verdict as JSON values. `claim` names the reading, to stand alone."""
+        values = {key: json_number(value) for key, value in asdict(self).items()}
+        claim = f"{self.claim} ({self.reading})" if self.reading else self.claim
+        return values | {"claim": claim, "holds": self.holds}

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from baselines import JoAP
+from baselines import JoAP, JoAPTuned
 from baselines.subprocesses import SubprocessRule
 from ev_station_env import InputError, Replay, Scenario, evaluate
 from ev_station_env.rules import RulePlayer
@@ -187,3 +187,17 @@ def test_solve_names_bad_input(cli, policy, cause):
     result = cli("solve", policy)
     assert (result.code, result.out) == (2, "")
     assert cause in result.err
+
+
+@pytest.mark.parametrize(("penalty", "reference"), [(0.4, 324.7), (1, 309.9)])
+def test_a_free_tau_earns_the_reference_profit(penalty, reference):
+    scenario = Scenario.load("paper", wait_penalty_per_min=penalty)
+    policy = JoAPTuned(scenario)
+    assert evaluate(policy, scenario, 500).profit_per_hour >= reference
+    assert policy.analytical_profit_per_hour is None
+
+
+def test_a_flood_of_mixed_drivers_is_priced_down_to_the_keenest():
+    """A price near 10 shuts the thrifty out, and keeps four ports full with no wait."""
+    scenario = steady(20_000, drivers=MIXED)
+    assert JoAP(scenario).plan()[0].profit_per_hour > 0.85 * 4 * 11.5 * 10

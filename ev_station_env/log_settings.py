@@ -2,9 +2,9 @@
 
 import codecs
 import zoneinfo
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from ev_station_env.errors import InputError, suggest
 
@@ -86,6 +86,8 @@ class LogColumns(_Frozen):
 class LogSettings(FileSettings):
     """The `[log]` table of a scenario file. Each key is the `calibrate` option of that name."""
 
+    price: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """The price in force while the log was recorded. `calibrate` fills it in."""
     site: str | None = None
     timezone: str | None = None
     where: tuple[str, ...] = ()

@@ -97,7 +97,8 @@ def calibrate(
     notes = [*sessions.report.notes, *(prices.report.notes if prices else ()), *_cautions(sessions)]
     filled = _fill_in(assumptions, sessions, prices, notes)
     content = _content(filled, sessions, _costs(filled, prices, notes))
-    content["log"] = settings.model_copy(update={"site": sessions.site or settings.site})
+    remembered = {"site": sessions.site or settings.site, "price": assumptions.price}
+    content["log"] = settings.model_copy(update=remembered)
     scenario = Scenario.load(content)
     sentences = _sentences(assumptions, filled, prices is not None)
     comments = _comments(assumptions, filled, sessions, tariff)

@@ -8,7 +8,9 @@ from ev_station_env.logs.column import Column
 from ev_station_env.logs.table import Table
 
 _HOUR_HEADER = re.compile(
-    r"(?:h|he|hour|heure|stunde|uur|hora)? ?(\d\d?)(?::00)?(?: ?h| ?- ?\d\d?(?::00)?)?([ab]?)", re.I
+    r"(?:h|he|hour|heure|stunde|uur|hora)? ?(\d\d?(?:Q[1-4])?)"
+    r"(?::00)?(?: ?h| ?- ?\d\d?(?::00)?)?[ab]?",
+    re.IGNORECASE,
 )
 
 
@@ -24,7 +26,7 @@ def one_price_a_row(table: Table) -> Table:
         found = _HOUR_HEADER.fullmatch(name)
         if found and table.columns[name].sample():
             hours[name] = found[1]
-    if not 24 <= len(hours) <= 26:
+    if len(hours) not in (24, 25, 26, 48, 50, 96, 100):
         return table
     days, count = len(table.row_numbers), len(hours)
     columns = {

@@ -24,13 +24,16 @@ def load_replay(
 
     Episodes open at the scenario's `start`, and never overlap. One that was not recorded from its
     start to its close is left out. Each session becomes a car of the class whose demand at
-    `flat_price` is nearest to the session's energy. Skipped rows are reported in a warning.
+    the log's price (`log.price`, or else `flat_price`) is nearest to the session's energy. Skipped
+    rows are reported in a warning.
     """
     scenario = Scenario.load(scenario)
-    if scenario.flat_price is None and len(scenario.drivers) > 1:
-        raise InputError("a replay needs flat_price, the log's price, to tell each car's class")
+    settings = scenario.log or LogSettings()
+    price = settings.price or scenario.flat_price
+    if price is None and len(scenario.drivers) > 1:
+        raise InputError("to tell each car's class, a replay needs the log's price: set log.price")
     try:
-        sessions = read_sessions(path, scenario.log or LogSettings(), since, until)
+        sessions = read_sessions(path, settings, since, until)
     except InputError as error:
         if "--" not in str(error).replace(str(path), "") or str(error).startswith("--"):
             raise
@@ -38,8 +41,7 @@ def load_replay(
             f"{error}\nA replay takes these options from the scenario's [log] table: --site NAME "
             "is --set log.site=NAME, and --column start=NAME is --set log.columns.start=NAME"
         ) from None
-    price = scenario.flat_price or 0.0
-    demands_kwh = np.array([driver.demand_kwh(price) for driver in scenario.drivers])
+    demands_kwh = np.array([driver.demand_kwh(price or 0) for driver in scenario.drivers])
     days = []
     for open_s in _openings_s(sessions, scenario):
         cars = slice(*np.searchsorted(sessions.start_s, [open_s, open_s + 3600 * scenario.hours]))

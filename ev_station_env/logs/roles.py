@@ -132,8 +132,10 @@ class _Chooser:
         return column
 
     def first(self, role: str, *kinds: terms.Terms) -> Column | None:
-        """For roles that only tell rows apart, where any likely column will do."""
-        return self.pick(role, [column for kind in kinds for column in self.filled(kind)][:1])
+        """For roles that only tell rows apart, where any likely column will do if it is filled."""
+        found = [column for kind in kinds for column in self.filled(kind)]
+        found.sort(key=lambda column: round(float(column.missing.mean()), 1))
+        return self.pick(role, found[:1])
 
     def moment(self, role: str, kind: terms.Terms) -> tuple[Column | None, Column | None]:
         """The column of a start's or an end's date, and that of its clock time if it is apart."""

@@ -203,7 +203,7 @@ def _note_oddities(sessions: Sessions, roles: Roles) -> None:
             "but not towards power and ports."
         )
     hours = sessions.by_hour()
-    if count >= 100 and hours[1:13].sum() == count and hours[1:6].sum() > count / 5:
+    if count >= 30 and hours[1:13].sum() == count and hours[1:6].sum() > count / 5:
         notes.append(
             "Every session starts between 01:00 and 12:59. Check that "
             f"{quote((roles.start_time or roles.start).name)} has not lost its AM and PM."

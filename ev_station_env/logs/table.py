@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ def read_table(
     say what is wrong. `implied_headers` gives the header of formats that have a title in its place.
     """
     report = Report()
-    block = _open(path, settings, report, lambda label, rows: _block(label, rows, telling))
+    block = _open(path, settings, report, telling, worth_reading)
     if implied := (implied_headers or {}).get(words(block.title)):
         block.body = itertools.chain([(2, block.header)], block.body)
         block.header = implied
@@ -124,13 +125,15 @@ def _open(
     path: PathLike,
     settings: FileSettings,
     report: Report,
-    split: Callable[[str, Iterator[Row]], _Block | None],
+    telling: Scorer,
+    worth_reading: Callable[[list[str]], bool],
 ) -> _Block:
+    split = partial(_block, telling=telling)
     data = read_bytes(path, MAX_BYTES)
     if data.startswith(workbook.MAGIC):
         sheets = workbook.sheets(data)
         found = [split(name, workbook.rows(sheet)) for name, sheet in sheets.items()]
-        block = _choose_sheet([each for each in found if each], settings)
+        block = _choose_sheet([each for each in found if each], settings, worth_reading)
         report.choices["format"] = f"workbook, sheet {block.label}"
         return block
     encoding = find_encoding(data, settings)
@@ -165,12 +168,15 @@ def _open(
     return block
 
 
-def _choose_sheet(blocks: list[_Block], settings: FileSettings) -> _Block:
+def _choose_sheet(
+    blocks: list[_Block], settings: FileSettings, worth_reading: Callable[[list[str]], bool]
+) -> _Block:
     if not blocks:
         raise InputError("it is empty")
     names = [block.label for block in blocks]
     best = max(block.rank[0] for block in blocks)
     chosen = [block for block in blocks if block.rank[0] >= min(best, 2)]
+    chosen = [block for block in chosen if worth_reading(block.header)] or chosen[:1]
     if settings.sheet == "all" and "all" not in names:
         if any(block.header != chosen[0].header for block in chosen):
             raise InputError(f"the sheets {listing(b.label for b in chosen)} differ in columns")

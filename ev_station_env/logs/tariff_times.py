@@ -24,7 +24,7 @@ _TIME_KINDS = (terms.START, terms.ANY_TIME, terms.PERIOD, terms.END)
 _RANGE = re.compile(r"(.*\d:\d\d\S*(?: ?[AP]M)?(?: \(?[A-Z]{3,4}\)?)?) (?:[-–—/]|to|bis) +(\d.*)")
 _CLOCK_RANGE = re.compile(r"(\d\d?)(:\d\d)?(?::00)? ?h?\s*[-–—]\s*(\d\d?)(:\d\d)?(?::00)? ?h?")
 _TIGHT_RANGE = re.compile(r"(.*\d:\d\d)[-–](\d\d?:\d\d)")
-_NUMBERED = re.compile(r"(?:HE? ?)?(\d{1,3})[ABXab*]?")
+_NUMBERED = re.compile(r"(?:HE? ?)?(\d{1,3})(?:Q([1-4])|[ABXab*])?")
 
 
 @dataclass(frozen=True)
@@ -116,13 +116,16 @@ def _dated(
 ) -> Floats:
     sieve.drop("no time", date.missing)
     parsed = times.parse_column(date)
-    order = times.date_order([parsed], settings, table.report)
+    # The date matters to an hour's mean only through daylight saving, when clocks are converted.
+    marks = parsed if clock is None or mostly(clock, _is_numbered) else times.parse_column(clock)
+    offsets = times.combine(parsed, None if marks is parsed else marks, "dmy").offset_s
+    matters = bool(settings.written_in or not np.isnan(offsets).all())
+    order = times.date_order([parsed], settings, table.report, matters)
     if clock and mostly(clock, _is_numbered):
         days = times.midnights(parsed, order)
         start = times.combine(parsed, None, order)
         start = replace(start, written=days + _numbered_s(clock, days, sieve))
     else:
-        marks = times.parse_column(clock) if clock else parsed
         start = times.combine(parsed, marks if clock else None, order)
         if _marks_ends(marks) and not _is_range(table, marks.column):
             steps = np.diff(np.unique(start.written[~np.isnan(start.written)]))
@@ -141,7 +144,7 @@ def _marks_ends(parsed: times.Parsed) -> bool:
 
 def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
     """The start of periods that are numbered through the day: 1 to 24, 48 or 96, or from 0."""
-    numbers = column.map(lambda c: m[1] if (m := _NUMBERED.fullmatch(as_text(c))) else None, float)
+    numbers = column.map(_period_number, float)
     first = 0 if (numbers == 0).any() else 1
     counts = pd.Series(numbers).groupby(days).transform("max").to_numpy(float) + 1 - first
     # A day that is cut short has the step of the longest.
@@ -206,5 +209,12 @@ def _date_from_parts(columns: list[Column]) -> Column | None:
     return Column(" + ".join(part.name for part in parts), cells, codes.ravel().astype(np.int32))
 
 
+def _period_number(cell: str | float) -> int | None:
+    """7 of "7" or "HE 7", and of "H2Q3", the third quarter of the second hour."""
+    if not (found := _NUMBERED.fullmatch(as_text(cell))):
+        return None
+    return 4 * (int(found[1]) - 1) + int(found[2]) if found[2] else int(found[1])
+
+
 def _is_numbered(cell: str | float) -> bool:
-    return bool(_NUMBERED.fullmatch(as_text(cell)))
+    return _period_number(cell) is not None

@@ -64,9 +64,8 @@ def read_tariff(path: PathLike, settings: TariffSettings, zone: str | None = Non
         others = [c for c in table.columns.values() if c.name not in periods.columns and c.sample()]
         column, zones = _choose_price(table, others, settings)
         others = [other for other in others if other is not column]
-        for wanted in zones:
-            _select_series(wanted, others, sieve)
-        numbers, unit = _read_prices(table, column, others, settings, sieve)
+        series = [_select_series(wanted, others, sieve) for wanted in zones]
+        numbers, unit = _read_prices(table, column, others, series, settings, sieve)
         _require_one_series(periods, numbers, others, sieve)
         unit = _checked_unit(unit, typical(numbers[sieve.kept]), column, settings, table.report)
         weigh = _schedule_by_hour if periods.is_schedule else _series_by_hour
@@ -112,8 +111,8 @@ def _choose_price(
     return found[0], zones
 
 
-def _select_series(wanted: str, columns: list[Column], sieve: Sieve) -> None:
-    """Keep the rows in which some column names the wanted zone or node."""
+def _select_series(wanted: str, columns: list[Column], sieve: Sieve) -> str:
+    """Keep the rows in which some column names the wanted zone or node, and give its name."""
     labels = {column: _values(column, sieve) for column in columns}
     labels = {c: v for c, v in labels.items() if terms.SERIES(c.name) or not mostly(c, is_number)}
     names = matching(wanted, {name: None for values in labels.values() for name in values})
@@ -126,6 +125,7 @@ def _select_series(wanted: str, columns: list[Column], sieve: Sieve) -> None:
     column = max(holders, key=lambda each: len(labels[each]))
     sieve.drop("other zone", column.map(lambda cell: as_text(cell) != names[0], bool))
     sieve.report.choices[f"zone in {quote(column.name)}"] = quote(names[0])
+    return names[0]
 
 
 def _values(column: Column, sieve: Sieve) -> list[str]:
@@ -134,7 +134,12 @@ def _values(column: Column, sieve: Sieve) -> list[str]:
 
 
 def _read_prices(
-    table: Table, column: Column, others: list[Column], settings: TariffSettings, sieve: Sieve
+    table: Table,
+    column: Column,
+    others: list[Column],
+    series: list[str],
+    settings: TariffSettings,
+    sieve: Sieve,
 ) -> tuple[Floats, PriceUnit]:
     """Each row's price, and what the file says of its unit."""
     sieve.drop("no price", column.missing)
@@ -144,7 +149,8 @@ def _read_prices(
     labels.append(sorted({unit_of(cell) for cell in column.sample()} - {""}))
     if mixed := [values for values in labels if len(set(filter(None, values))) > 1]:
         raise InputError(f"it mixes units ({listing(mixed[0], 5)}); keep one with --tariff-zone")
-    texts = [column.name, *(value for values in labels for value in values), table.title]
+    texts = [column.name, *(value for values in labels for value in values)]
+    texts += [*(name for name in series if "Wh" in name), table.title]
     unit = stated_unit(texts, settings)
     if unit.per is None and any(map(terms.NODAL_PRICE, table.header)):
         unit = replace(unit, per="MWh")  # As every market quotes its nodes.

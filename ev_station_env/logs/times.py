@@ -88,11 +88,17 @@ def parse_column(column: Column) -> Parsed:
     )
 
 
-def date_order(columns: Sequence[Parsed], settings: FileSettings, report: Report) -> str:
+def date_order(
+    columns: Sequence[Parsed], settings: FileSettings, report: Report, matters: bool = True
+) -> str:
     """The order of the fields in dates such as 01/02/2024: the only one that fits them all."""
     dates = {date for each in columns for date in each.dates if len(date[0]) < 4}
     if not dates:
         return "ymd"
+    either = (stamps.to_day(date, order) is not None for date in dates for order in ("dmy", "mdy"))
+    if not matters and all(either):
+        report.choices["dates"] = "day or month first, which changes nothing"
+        return "dmy"
     order = settings.date_order or _only_order(dates, columns, settings)
     _refuse_half_converted(columns[0], order)
     report.choices["dates"] = _ORDER_NAMES[order]

@@ -153,6 +153,12 @@ def test_two_likely_columns_need_a_choice(tmp_path):
         read(tmp_path, log)
 
 
+def test_a_filled_column_of_chargers_is_preferred(tmp_path):
+    body = [[*row, n % 2 if n > 20 else "", f"Hall {n % 2}"] for n, row in enumerate(rows())]
+    sessions = read(tmp_path, [[*HEADER, "EVSE ID", "Station Name"], *body])
+    assert sessions.report.columns["charger"] == "Station Name"
+
+
 def test_any_column_can_be_named(tmp_path):
     log = [["Rapporto"], ["Inizio", "Termino", "Q"], *rows()]
     with pytest.raises(InputError, match="'Inizio', 'Termino', 'Q'"):

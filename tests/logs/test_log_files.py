@@ -122,7 +122,7 @@ def test_json_lists_of_several_sites_are_not_cut_to_one(tmp_path):
 def test_workbook_with_typed_cells(tmp_path):
     typed = [[a.date(), a.time(), s, e] for a, s, e in zip(STARTS, STAYS, ENERGIES, strict=True)]
     sheet = [[], ["Sessions"], [], ["Date", "Start time", "Duration", "kWh"], *typed]
-    path = save_workbook(tmp_path, {"Read me": [["About this file"]], "Log": sheet})
+    path = save_workbook(tmp_path, {"About": [["Site", "Total kWh"], ["A", 657]], "Log": sheet})
     assert_is_the_sample(read(tmp_path, path))
 
 

@@ -37,6 +37,11 @@ def test_days_hold_the_sites_cars_and_a_quiet_day_counts(log, fitted):
     assert as_lists(load_replay(log, fitted, since="2024-01-02")) == days[1:]
 
 
+def test_trying_another_flat_price_leaves_the_logs_drivers_as_they_were(log, fitted):
+    dearer = Scenario.load(fitted, flat_price=0.95, price_max=1)
+    assert as_lists(load_replay(log, dearer))[2] == ([120, 360], [0, 1])
+
+
 def test_flat_earns_the_logs_margin(log, fitted):
     result = evaluate(Flat(fitted), fitted, replay=load_replay(log, fitted))
     assert result.profit_per_hour == pytest.approx((0.5 - 0.2) * 60 / 72, rel=1e-4)

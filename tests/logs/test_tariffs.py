@@ -162,6 +162,28 @@ def test_a_row_a_day_with_its_hours_across(tmp_path, name):
     np.testing.assert_allclose(tariff.cost_by_hour, EXPECTED, atol=1e-12)
 
 
+def test_a_row_a_series_with_its_quarter_hours_across(tmp_path):
+    day = times(15)[:96]
+    lines = [
+        "Mercado de electricidad;Fecha Emisión :12/01/2024 - 13:10;;13/01/2024;;",
+        ";" + ";".join(f"H{t.hour + 1}Q{t.minute // 15 + 1}" for t in day) + ";",
+        "Precio, sistema español (EUR/MWh);" + ";".join(f"{mwh(t) - 2.5:.0f},00" for t in day),
+        "Potencia total (MW);" + ";".join("25000,5" for _ in day),
+    ]
+    text = "\n".join(lines).encode("cp1252")
+    with pytest.raises(InputError, match=r"sistema español.*--tariff-zone"):
+        read_prices(tmp_path, text)
+    tariff = read_prices(tmp_path, text, zones=["espanol"])
+    np.testing.assert_allclose(tariff.cost_by_hour, EXPECTED, atol=1e-12)
+
+
+def test_the_order_of_dates_is_asked_for_only_if_clocks_are_converted(tmp_path):
+    text = layout("Time|EUR/MWh", lambda t: f"{t - 240 * HOUR:%d/%m/%Y %H:%M}|{mwh(t)}")
+    np.testing.assert_allclose(read_prices(tmp_path, text).cost_by_hour, EXPECTED, atol=1e-12)
+    with pytest.raises(InputError, match="--tariff-option date_order=dmy"):
+        read_prices(tmp_path, text, zone="Europe/Paris", written_in="UTC")
+
+
 def test_workbook_and_json(tmp_path):
     sheet = [["Time", "EUR/MWh"], *([time, mwh(time)] for time in times())]
     tariff = read_prices(tmp_path, save_workbook(tmp_path, {"Prices": sheet}))

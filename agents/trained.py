@@ -20,7 +20,7 @@ from ev_station_env.arrays import Floats32
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
 from ev_station_env.observations import Observations
-from ev_station_env.scenario import LABELS, Scenario, ScenarioLike
+from ev_station_env.scenario import Scenario, ScenarioLike
 
 __all__ = ["Agent", "load_agent"]
 
@@ -87,11 +87,7 @@ def _check_fit(name: str, own: Scenario, target: Scenario) -> None:
             f"agent {name} was trained with {own.ports} ports and cannot read the observations of "
             f"a station with {target.ports}; train one on that scenario"
         )
-    if own.fingerprint != target.fingerprint:
-        ours, theirs = own.to_dict(), target.to_dict()
-        keys = [
-            key for key in ours | theirs if key not in LABELS and ours.get(key) != theirs.get(key)
-        ]
+    if keys := own.differences(target):
         warnings.warn(
             f"agent {name} was trained on another scenario ({own.name!r}), which differs in "
             f"{', '.join(keys)}; it may play this one poorly",

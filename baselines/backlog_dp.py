@@ -204,7 +204,7 @@ def _snapshot_slots(slots: int, count: int) -> Ints:
 def _prices(
     scenario: Scenario, lengths_min: Floats, step_min: float
 ) -> tuple[Floats, Floats, Floats]:
-    """For each class: the price that sells each length, and a few more prices with their lengths."""
+    """For each class: the price that sells each length, and a few more with their lengths."""
     classes, tops = len(scenario.drivers), top_prices(scenario)
     prices = np.full((classes, len(lengths_min)), np.nan)
     extra_price, extra_min = np.full((classes, 5), np.nan), np.zeros((classes, 5))

@@ -52,7 +52,7 @@ def print_table(
 
 @contextmanager
 def progress_bar(label: str, total: float | None = None) -> Iterator[Callable[..., None]]:
-    """Yields `advance(amount, note="")`. With no terminal, a long task prints a line now and then."""
+    """Yields `advance(amount, note="")`. With no terminal, it prints a line now and then."""
     import time
 
     from rich import progress

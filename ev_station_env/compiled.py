@@ -30,9 +30,7 @@ def specialised(function: Function, *arguments: Any) -> Function:
 
     The check takes longer than a step of the simulator. The caller must keep to the types.
     """
-    if not hasattr(function, "compile"):  # NUMBA_DISABLE_JIT is set.
-        return function
-    return cast(Function, function.compile(tuple(map(numba.typeof, arguments))))
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
 # For functions that allocate nothing: counting references to their arrays costs more than they do.

@@ -142,8 +142,7 @@ class EVStationEnv(gymnasium.Env[Floats32, Any]):
             pair: list[float] = action.tolist()
             if isfinite(pair[0] + pair[1]):
                 return pair
-        pair = actions.check_continuous(action, (2,)).tolist()
-        return pair
+        return list(actions.check_continuous(action, (2,)).tolist())
 
     def render(self) -> Any:
         if self._viewer is None:

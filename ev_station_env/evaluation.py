@@ -1,5 +1,7 @@
 """Playing a policy on many days at once."""
 
+import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +30,7 @@ CAR = np.dtype(
 
 def evaluate(
     policy: Predictor,
-    scenario: ScenarioLike = "paper",
+    scenario: ScenarioLike | None = None,
     episodes: int | None = None,
     seed: int = 0,
     *,
@@ -43,16 +45,16 @@ def evaluate(
 
     Args:
         policy: anything with SB3's `predict` that takes a batch, for either action space.
-        scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
+        scenario: a built-in name, a TOML file, a mapping or a `Scenario`. By default the
+            policy's own, or else "paper".
         episodes: by default 1,000, or each day of the replay once.
         seed: chooses the days.
         replay: given days in place of Poisson arrivals.
         keep_cars: the number of episodes, from the first, whose cars are kept in `.cars`.
         progress: called with the episodes, whole or in part, played since the last call.
     """
-    scenario = Scenario.load(scenario)
-    if not callable(getattr(policy, "predict", None)) or isinstance(policy, type):
-        raise InputError(f"a policy must be an object with a predict method, not {policy!r:.60}")
+    _check_policy(policy)
+    scenario = _choose_scenario(getattr(policy, "scenario", None), scenario)
     count = count_episodes(episodes, replay)
     word, kept = check_seed(seed), whole_number("keep_cars", keep_cars, 0)
     tally, cars = Tally(scenario, count), [np.zeros(0, CAR)]
@@ -62,9 +64,7 @@ def evaluate(
         observations, state = stations.reset(), None
         starting, left, played = np.ones(stations.count, bool), stations.count, 0.0
         while left:
-            action, state = policy.predict(
-                observations, state=state, episode_start=starting, deterministic=True
-            )
+            action, state = _predict(policy, observations, state, starting)
             pairs = as_pairs(policy, action, stations.count)
             observations, _, out = stations.step(pairs, kernel.NO_RESET)
             starting = np.zeros(stations.count, bool)
@@ -86,6 +86,38 @@ def evaluate(
         wait_percentiles_min=tally.wait_percentiles_min(),
         cars=records[np.argsort(records["episode"], kind="stable")],
     )
+
+
+def _check_policy(policy: Any) -> None:
+    if not callable(getattr(policy, "predict", None)) or isinstance(policy, type):
+        raise InputError(f"a policy must be an object with a predict method, not {policy!r:.60}")
+    try:
+        inspect.signature(policy.predict).bind(0, state=0, episode_start=0, deterministic=True)
+    except TypeError as error:
+        raise InputError(
+            f"predict must take (observation, state, episode_start, deterministic): {error}"
+        ) from None
+
+
+def _choose_scenario(own: object, given: ScenarioLike | None) -> Scenario:
+    if given is None:
+        return own if isinstance(own, Scenario) else Scenario.load("paper")
+    scenario = Scenario.load(given)
+    # With other ports, predict itself fails.
+    if isinstance(own, Scenario) and own.ports == scenario.ports and (keys := own.differences(scenario)):
+            warnings.warn(
+                f"the policy was made for another scenario, which differs in {', '.join(keys)}; "
+                "it reads observations and quotes prices on that one's scales",
+                stacklevel=3,
+            )
+    return scenario
+
+
+def _predict(policy: Predictor, observations: Array, state: Any, starting: Array) -> Any:
+    answer = policy.predict(observations, state=state, episode_start=starting, deterministic=True)
+    if not isinstance(answer, tuple | list) or len(answer) != 2:
+        raise InputError(f"predict must return (action, state), not a {type(answer).__name__}")
+    return answer
 
 
 def count_episodes(episodes: int | None, replay: Replay | None) -> int:

@@ -18,6 +18,8 @@ class Replay:
     """
 
     def __init__(self, days: Iterable[tuple[ArrayLike, ArrayLike]]) -> None:
+        if not isinstance(days, Iterable):
+            raise InputError(f"a replay takes a list of days, not {days!r:.60}")
         self.days = tuple(_check_day(number, day) for number, day in enumerate(days))
         if not self.days:
             raise InputError("a replay needs at least one day")

@@ -38,7 +38,7 @@ MAX_ARRIVALS_PER_HOUR = 100_000
 MAX_HOURS = 100_000
 MAX_DRIVERS = 64
 # Keys that change nothing in an episode.
-LABELS = ("format", "name", "currency", "flat_price", "log")
+_LABELS = ("format", "name", "currency", "flat_price", "log")
 
 
 @dataclass(frozen=True, kw_only=True, config=CONFIG)
@@ -150,11 +150,16 @@ class Scenario:
         content: dict[str, Any] = _ADAPTER.dump_python(self, mode="json", exclude_none=True)
         return content
 
+    def differences(self, other: "Scenario") -> list[str]:
+        """The keys, labels aside, in which another scenario differs."""
+        ours, theirs = self.to_dict(), other.to_dict()
+        return [k for k in ours | theirs if k not in _LABELS and ours.get(k) != theirs.get(k)]
+
     @cached_property
     def fingerprint(self) -> str:
         """Equal for scenarios whose episodes are alike, whatever their labels."""
         content = self.to_dict()
-        for label in LABELS:
+        for label in _LABELS:
             content.pop(label, None)
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
 

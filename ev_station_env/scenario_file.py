@@ -28,7 +28,7 @@ def read(source: object) -> tuple[dict[str, Any], str]:
     names = built_in_names()
     if isinstance(source, str) and source in names:
         return read_toml(_BUILT_IN / f"{source}.toml"), f"scenario {source}"
-    path = Path(source).expanduser()
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's own raises on "~name")
     if not path.suffix and not path.exists():
         raise InputError(
             f"scenario {str(source)!r} is not built in, and there is no such file: "

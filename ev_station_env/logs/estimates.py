@@ -53,9 +53,10 @@ def charger_powers_kw(sessions: Sessions) -> list[float]:
 def _chargers(sessions: Sessions) -> list[Ints]:
     """For each charger in regular use, its sessions of known length."""
     known = np.flatnonzero(~np.isnan(sessions.stay_s))
-    if not len(known) or sessions.charger is None:
+    named = known[sessions.charger[known] >= 0]
+    if len(named) <= len(known) / 2:
         return [known] if len(known) else []
-    rows = known[np.argsort(sessions.charger[known], kind="stable")]
+    rows = named[np.argsort(sessions.charger[named], kind="stable")]
     groups = np.split(rows, np.flatnonzero(np.diff(sessions.charger[rows])) + 1)
     if len(groups) > max(50, len(known) / 2):  # These cannot be chargers' names.
         return [known]

@@ -18,6 +18,7 @@ _SHARED_KEY = re.compile(r"units?|currency|time_?zone", re.IGNORECASE)
 
 def looks_like_json(head: str) -> bool:
     """Whether a file opens as JSON does. A CSV title may open with a bracket too."""
+    head = re.sub(r"^(//|/\*|```).*", "", head)  # So that the parser names this fault.
     return bool(re.match(r'[\s\ufeff]*(\{\s*["}]|\[\s*[{\[\]"]|[\[{]\s*$)', head))
 
 

@@ -36,7 +36,8 @@ class Sessions:
     stay_s: Floats
     """NaN where the log gives no believable end."""
     energy_kwh: Floats
-    charger: Ints | None
+    charger: Ints
+    """A number for each charger, or -1 where the log names none."""
     site: str | None
     timezone: str | None
     coverage: Coverage
@@ -101,7 +102,7 @@ def read_sessions(
         start_s=when.start_s[rows],
         stay_s=stay_s[rows],
         energy_kwh=energy_kwh[rows],
-        charger=_identities(roles.site, roles.charger)[rows] if roles.charger else None,
+        charger=_chargers(roles)[rows],
         site=site,
         timezone=when.zone,
         coverage=coverage.within(first_s, last_s, settings.weekdays),
@@ -184,6 +185,12 @@ def _drop_duplicates(
             return
         repeats[sieve.kept] = frame.assign(id=_identities(roles.session)[sieve.kept]).duplicated()
     sieve.drop("duplicate", repeats)
+
+
+def _chargers(roles: Roles) -> Ints:
+    if roles.charger is None:
+        return np.full(len(roles.start.codes), -1)
+    return np.where(roles.charger.missing, -1, _identities(roles.site, roles.charger))
 
 
 def _identities(*columns: Column | None) -> Ints:

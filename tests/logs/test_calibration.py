@@ -113,6 +113,7 @@ def test_ports_are_cars_at_once_and_one_clock_error_adds_none(tmp_path):
 
 def test_chargers_count_though_they_are_never_busy_together(tmp_path):
     body = [[*session(hour), f"CP{hour % 3}", hour % 2] for hour in range(90)]
+    body[7][3] = ""  # A blank is no fourth charger.
     log = save(tmp_path, [[*HEADER, "Charger", "Connector"], *body])
     assert calibrate(log, PRICE).scenario.ports == 3
 

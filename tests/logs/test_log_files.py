@@ -160,6 +160,7 @@ def test_several_sheets_need_a_choice(tmp_path):
         (json.dumps(RECORDS)[:-30], "line 1: it is not valid JSON"),
         ("[" * 100_000, "nested too deeply"),
         ("1," * 2**20, "first line is longer"),
+        ("// A comment\n" + json.dumps(RECORDS), "line 1: it is not valid JSON"),
         ("[]", "no list of records"),
         (PLAIN.replace(",5.875", ',"5.875'), "line 3: a quotation mark is never closed"),
         (as_csv([HEADER]) + "\n".join(map(",".join, rows())).replace(".", ","), "decimal comma"),

@@ -107,9 +107,8 @@ class StationVecEnv(VecEnv):
         time forgets the others.
         """
         self.reset()
-        observations = self._stations.skip_to(
-            generator.uniform(0, self.scenario.close_min, self.num_envs)
-        )
+        times_min = generator.uniform(0, self.scenario.close_min, self.num_envs)
+        observations = self._stations.reset(from_min=times_min)
         if self._ledger is not None:
             self._ledger.charge(True, False)
         return observations
@@ -117,7 +116,7 @@ class StationVecEnv(VecEnv):
     def _state(self) -> dict[str, Array]:
         """The live arrays that a checkpoint copies and a resumed run fills."""
         world = self._stations.world
-        arrays = {name: getattr(world, name) for name in ("stations", "free_at_min", "queue_min")}
+        arrays = {name: getattr(world, name) for name in ("tiles", "free_at_min", "queue_min")}
         return arrays if self._ledger is None else {**arrays, "rent_paid": self._ledger.paid}
 
     def close(self) -> None:

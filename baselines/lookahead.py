@@ -50,7 +50,7 @@ class Lookahead(Policy):
             scenario.rejection_penalty,
             rank_table(scenario.ports, grid.levels),
             values,
-            table.integral(table.energy_cost_per_kwh, np.arange(DAY_MIN + 1)),
+            table.cost_sums(),
             np.array([driver.choke_price for driver in scenario.drivers]),
             kwh_per_min,
             np.array([driver.beta_per_kwh for driver in scenario.drivers]) * kwh_per_min,

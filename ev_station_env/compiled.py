@@ -7,6 +7,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SPECIALISED: dict[object, object] = {}
+
 
 def compiled(**options: Any) -> Callable[[Function], Function]:
     """`numba.njit`, cached on disk where some folder is writable.
@@ -28,9 +30,12 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 def specialised(function: Function, *arguments: Any) -> Function:
     """The machine code for arguments of these types, without numba's check of each call.
 
-    The check takes longer than a step of the simulator. The caller must keep to the types.
+    The check takes longer than a step of the simulator. Every caller of one function must keep to
+    the same types.
     """
-    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+    if function not in _SPECIALISED:
+        _SPECIALISED[function] = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+    return cast(Function, _SPECIALISED[function])
 
 
 # For functions that allocate nothing: counting references to their arrays costs more than they do.

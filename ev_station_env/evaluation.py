@@ -73,7 +73,7 @@ def evaluate(
                 cars.append(_cars(out, first, kept, scenario.close_min))
             left -= np.count_nonzero(out.terminated)
             if progress:
-                clocks = float(stations.world.stations["now_min"].sum()) / scenario.close_min
+                clocks = float(stations.field("now_min").sum()) / scenario.close_min
                 progress(clocks - played)
                 played = clocks
     records = np.concatenate(cars)
@@ -104,12 +104,16 @@ def _choose_scenario(own: object, given: ScenarioLike | None) -> Scenario:
         return own if isinstance(own, Scenario) else Scenario.load("paper")
     scenario = Scenario.load(given)
     # With other ports, predict itself fails.
-    if isinstance(own, Scenario) and own.ports == scenario.ports and (keys := own.differences(scenario)):
-            warnings.warn(
-                f"the policy was made for another scenario, which differs in {', '.join(keys)}; "
-                "it reads observations and quotes prices on that one's scales",
-                stacklevel=3,
-            )
+    if (
+        isinstance(own, Scenario)
+        and own.ports == scenario.ports
+        and (keys := own.differences(scenario))
+    ):
+        warnings.warn(
+            f"the policy was made for another scenario, which differs in {', '.join(keys)}; "
+            "it reads observations and quotes prices on that one's scales",
+            stacklevel=3,
+        )
     return scenario
 
 

@@ -1,5 +1,7 @@
 """Posted rules played inside the kernel, for tuners that try thousands of them."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,6 +11,8 @@ from ev_station_env.errors import InputError
 from ev_station_env.scenario import Scenario
 from ev_station_env.stations import Stations
 
+_BATCH = 2048
+
 
 class RulePlayer:
     """Plays rule after rule on the same days: those that `evaluate` plays for this seed."""
@@ -16,7 +20,8 @@ class RulePlayer:
     def __init__(self, scenario: Scenario, episodes: int, seed: int) -> None:
         self.scenario = scenario
         self._episodes, self._seed = episodes, seed
-        self._stations = Stations(scenario, 1)
+        self._batches = math.ceil(episodes / _BATCH)
+        self._stations = Stations(scenario, math.ceil(episodes / self._batches))
 
     def play(
         self,
@@ -42,8 +47,10 @@ class RulePlayer:
         rules["subprocesses"], rules["hold_min"] = subprocesses, hold_min
         if np.isnan(rules["price"]).any():
             raise InputError("a rule's price must be a number")
-        releases_min = np.zeros(1 << int(rules["subprocesses"].max()).bit_length())
-        totals = np.zeros(self._episodes, kernel.TOTALS)
-        self._stations.seed(self._seed)
-        kernel.play_rule(self._stations.world, rules, releases_min, totals)
-        return totals
+        ring = 1 << int(rules["subprocesses"].max()).bit_length() if rules["hold_min"].any() else 1
+        releases_min, stations = np.zeros((kernel.LANES, ring)), self._stations
+        batches = np.zeros((self._batches, stations.count), kernel.TOTALS)
+        for number, totals in enumerate(batches):
+            stations.seed(self._seed, number * stations.count + np.arange(stations.count))
+            kernel.play_rule(stations.world, rules, releases_min, totals)
+        return batches.ravel()[: self._episodes]

@@ -10,11 +10,13 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from ev_station_env import kernel
-from ev_station_env.arrays import Array, Bools, Floats, Floats32
+from ev_station_env.arrays import Array, Floats, Floats32
+from ev_station_env.compiled import specialised
 from ev_station_env.errors import InputError, whole_number
 from ev_station_env.observations import Observations
 from ev_station_env.replay import Replay
 from ev_station_env.scenario import Scenario
+from ev_station_env.timetable import DAY_MIN
 
 MAX_STATIONS = 2**20
 MAX_SPACES_IN_BATCH = 2**28
@@ -34,85 +36,95 @@ class Stations:
                 f"num_envs times parking_spaces must be at most {MAX_SPACES_IN_BATCH:,}"
             )
         threads = usable_cores() if threads is None else whole_number("threads", threads, 1)
+        tiles = -(-self.count // kernel.LANES)
         parts = max(1, min(threads, self.count // _STATIONS_PER_THREAD))
-        self._parts = list(pairwise(self.count * part // parts for part in range(parts + 1)))
+        self._parts = list(pairwise(tiles * part // parts for part in range(parts + 1)))
+        self._started = False
         self.scenario = scenario
         self.observations = Observations(scenario)
         self.world = kernel.World(
             *_describe(scenario, self.observations),
             *_pack(scenario, replay),
-            stations=np.zeros(self.count, kernel.STATION),
-            free_at_min=np.zeros((self.count, scenario.ports)),
-            queue_min=np.zeros((self.count, scenario.parking_spaces - scenario.ports)),
+            tiles=np.zeros(tiles, kernel.TILE),
+            free_at_min=np.zeros((tiles, scenario.ports, kernel.LANES)),
+            queue_min=np.zeros((self.count, scenario.parking_spaces - scenario.ports + 1)),
         )
+
+    def field(self, name: str) -> Array:
+        """(count,): a copy of one field of `kernel.TILE`."""
+        return np.asarray(self.world.tiles[name].flatten()[: self.count])
 
     def seed(self, seeds: ArrayLike, episodes: ArrayLike = 0, where: ArrayLike = True) -> None:
         """Choose the episode, by seed and number, that each station begins next."""
-        chosen = np.asarray(where, bool)
-        np.copyto(self.world.stations["seed"], np.asarray(seeds, np.uint64), where=chosen)
-        np.copyto(self.world.stations["episode"], np.asarray(episodes), where=chosen)
+        for name, values in (("seed", np.asarray(seeds, np.uint64)), ("episode", episodes)):
+            self.world.tiles[name].flat[: self.count] = np.where(where, values, self.field(name))
 
-    def reset(self, chosen: Bools | None = None) -> Floats32:
-        """Begin the next episode at the chosen stations, or at all. Observes them all."""
-        if chosen is None:
-            chosen = np.ones(self.count, bool)
+    def reset(self, chosen: ArrayLike = True, from_min: ArrayLike = 0.0) -> Floats32:
+        """Begin the next episode at the chosen stations, and observe them all.
+
+        With Poisson arrivals, a station may begin, empty, at a later time than 0.
+        """
         observations = self._blank_observations()
-        kernel.reset(self.world, np.array(chosen), observations)
+        flags, times = np.full(self.count, chosen, bool), np.full(self.count, from_min, np.float64)
+        arguments = (self.world, flags, times, observations)
+        specialised(kernel.reset, *arguments)(*arguments)
+        self._started = True
         return observations
-
-    def skip_to(self, times_min: Floats) -> Floats32:
-        """Just after a reset, let Poisson arrivals pass unseen until a time for each station."""
-        observations = self._blank_observations()
-        kernel.skip(self.world, np.full(self.count, times_min, np.float64), observations)
-        return observations
-
-    def check_state(self) -> None:
-        """Refuse a state, filled in from a file, that would lead the kernel out of its arrays."""
-        world, queue = self.world, self.world.queue_min.shape[1]
-        state = world.stations
-        ranges = {
-            "period": (0, len(world.periods) - 1),
-            "driver": (kernel.NO_CAR, len(world.drivers) - 1),
-            "queue_head": (0, max(queue - 1, 0)),
-            "queue_length": (0, queue),
-            "now_min": (0, self.scenario.close_min),
-        }
-        busy = (world.free_at_min > state["now_min"][:, None]).sum(axis=1)
-        ranges["present"] = (busy + state["queue_length"],) * 2
-        for name, (low, high) in ranges.items():
-            if not ((low <= state[name]) & (state[name] <= high)).all():
-                raise InputError(f"the stations' {name} is out of range")
 
     def step(self, actions: Floats, autoreset: int) -> tuple[Floats32, Floats32, kernel.Outcomes]:
-        """Play checked (count, 2) actions. Gives observations, final ones, and the outcomes.
+        """Play actions that `actions.py` has checked. Gives observations, final ones, and outcomes.
 
         Final observations are set only where an episode ended under `kernel.SAME_STEP`.
         """
-        if self.world.stations[0]["phase"] == kernel.UNSTARTED:
+        if not self._started:
             raise ResetNeeded("step() was called before reset()")
-        observations = self._blank_observations()
+        observations, count = self._blank_observations(), self.count
         final = self._blank_observations() if autoreset == kernel.SAME_STEP else observations
-        numbers, flags = np.zeros((6, self.count)), np.zeros((3, self.count), bool)
-        out = kernel.Outcomes(*numbers, *flags)
+        numbers = [np.empty(count) for _ in range(6)]
+        flags = [np.zeros(count, bool) for _ in range(3)]
+        out = kernel.Outcomes._make(numbers + flags)
         arguments = (self.world, actions, autoreset, observations, final, out)
-        others = [
-            _pool(os.getpid()).submit(kernel.step_many, *arguments, *part)
-            for part in self._parts[1:]
-        ]
-        kernel.step_many(*arguments, *self._parts[0])
+        step = specialised(kernel.step_many, *arguments, 0, 0)
+        others = [_pool(os.getpid()).submit(step, *arguments, *part) for part in self._parts[1:]]
+        step(*arguments, *self._parts[0])
         for other in others:
             other.result()
         return observations, final, out
 
-    @property
-    def running(self) -> Bools:
-        """Which stations are within an episode."""
-        return np.asarray(self.world.stations["phase"] == kernel.RUNNING)
-
     def committed_until_min(self) -> Floats:
         """(count, ports): the time up to which each port is sold or was idle, cut at the close."""
-        now = self.world.stations["now_min"][:, None]
-        return np.asarray(self.world.free_at_min.clip(now, self.scenario.close_min))
+        now = self.world.tiles["now_min"][:, None]
+        until = np.minimum(np.maximum(self.world.free_at_min, now), self.scenario.close_min)
+        return np.asarray(until.transpose(0, 2, 1).reshape(-1, self.scenario.ports)[: self.count])
+
+    def check_state(self) -> None:
+        """Refuse a state, filled in from a file, that would lead the kernel out of its arrays."""
+        world, close = self.world, self.scenario.close_min
+        ring, now = world.queue_min.shape[1], self.field("now_min")
+        head, length = self.field("queue_head"), self.field("queue_length")
+        ranges = {
+            "period": (0, len(world.periods) - 1),
+            "driver": (kernel.NO_CAR, len(world.drivers) - 1),
+            "queue_head": (0, ring - 1),
+            "queue_length": (0, ring - 1),
+            "present": (length, self.scenario.parking_spaces),
+            "now_min": (0, close),
+            "period_end_min": (now, now + DAY_MIN),
+            "min_per_kwh": (0, np.inf),
+            "battery_kwh": (0, np.inf),
+            "kwh_per_log": (0, np.inf),
+            "arrivals_per_min": (0, np.inf),
+        }
+        for name, (low, high) in ranges.items():
+            if not ((low <= self.field(name)) & (self.field(name) <= high)).all():
+                raise InputError(f"the stations' {name} is out of range")
+        stations = np.arange(self.count)
+        if not (
+            (world.free_at_min >= 0).all()
+            and (world.queue_min[stations, head] == self.field("next_start_min")).all()
+            and (world.queue_min[stations, (head + length) % ring] == np.inf).all()
+        ):
+            raise InputError("the stations' queues do not add up")
 
     def _blank_observations(self) -> Floats32:
         return np.empty((self.count, len(self.observations.names)), np.float32)
@@ -138,7 +150,7 @@ def _records(dtype: np.dtype[np.void], count: int, **fields: ArrayLike) -> Array
     return array
 
 
-def _describe(scenario: Scenario, seen: Observations) -> tuple[Array, Array, Array]:
+def _describe(scenario: Scenario, seen: Observations) -> tuple[Array, Array, Array, Floats]:
     table, classes = scenario.timetable, scenario.drivers
     site = _records(
         kernel.SITE,
@@ -159,7 +171,6 @@ def _describe(scenario: Scenario, seen: Observations) -> tuple[Array, Array, Arr
         len(scenario.periods),
         length_min=table.length_min,
         arrivals_per_min=table.arrivals_per_min,
-        cost_per_kwh=table.energy_cost_per_kwh,
         seen_rate=seen.seen_rate,
         seen_cost=seen.seen_cost,
     )
@@ -176,7 +187,7 @@ def _describe(scenario: Scenario, seen: Observations) -> tuple[Array, Array, Arr
         seen_beta=seen.seen_cars[:, 2],
         seen_power=seen.seen_cars[:, 3],
     )
-    return site, periods, drivers
+    return site, periods, drivers, table.cost_sums()
 
 
 def _pack(scenario: Scenario, replay: Replay | None) -> tuple[Array, Array]:

@@ -49,6 +49,10 @@ class Timetable:
         minute = whole - days * DAY_MIN
         return np.asarray(days * rates.sum() + sums[minute] + (time - whole) * rates[minute])
 
+    def cost_sums(self) -> Floats:
+        """The energy cost's integral at each minute of the first day, both ends included."""
+        return self.integral(self.energy_cost_per_kwh, np.arange(DAY_MIN + 1))
+
     def minutes_by_period(self, close_min: float) -> Floats:
         """How long an episode spends in each period."""
         days, rest = divmod(close_min, DAY_MIN)

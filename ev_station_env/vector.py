@@ -86,7 +86,7 @@ class EVStationVectorEnv(VectorEnv):  # type: ignore[type-arg]
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         pairs = self._read_actions(actions)
         if self._autoreset == kernel.NO_RESET and self._seeded_by is not None:
-            ended = np.flatnonzero(~self._stations.running)
+            ended = np.flatnonzero(self._stations.field("phase") != kernel.RUNNING)
             if ended.size:
                 raise ResetNeeded(f"step() was called after environment {ended[0]} ended; reset it")
         observations, final, out = self._stations.step(pairs, self._autoreset)

@@ -48,7 +48,7 @@ class Agent:
         deterministic: bool = True,
     ) -> tuple[Floats32, None]:
         """The action for one observation or a batch."""
-        rows = self._observations.batch(observation).astype(np.float32)
+        rows = self._observations.batch(observation)
         chosen, _ = self.network.predict(rows, deterministic=deterministic)
         batch = (chosen if self._pairs is None else self._pairs[chosen]).astype(np.float32)
         return batch if np.ndim(observation) == 2 else batch[0], None

@@ -4,7 +4,7 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from ev_station_env.arrays import Array, Floats, Floats32
+from ev_station_env.arrays import Array, Bools, Floats, Floats32
 from ev_station_env.errors import InputError, whole_number
 from ev_station_env.scenario import Scenario
 
@@ -23,20 +23,20 @@ def discrete_pairs(price_levels: int) -> Floats:
     return np.vstack([[-1.0, 1.0], admitting])
 
 
-def encode(scenario: Scenario, admit: ArrayLike, price: ArrayLike) -> Floats32:
+def encode(scenario: Scenario, admit: Bools, price: ArrayLike) -> Floats32:
     """The continuous actions, (n, 2), for these decisions."""
     low, high = scenario.price_range
-    admits, prices = np.broadcast_arrays(np.atleast_1d(admit), np.asarray(price, np.float64))
-    actions = np.empty((len(admits), 2), np.float32)
-    actions[:, 0] = 2.0 * admits.astype(bool) - 1
-    actions[:, 1] = np.clip(2 * (prices - low) / (high - low) - 1, -1, 1) if high > low else 0
+    actions = np.empty((len(admit), 2), np.float32)
+    actions[:, 0] = 2 * admit.view(np.int8) - 1
+    levels = (np.asarray(price, np.float64) - low) * (2 / (high - low) if high > low else 0) - 1
+    actions[:, 1] = np.minimum(np.maximum(levels, -1), 1)
     return actions
 
 
 def check_continuous(action: object, shape: tuple[int, ...]) -> Floats:
     """The action as a contiguous float64 array, or an error."""
     array = _numbers(action, shape, "fiu", "numbers")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(f"the action must be finite, but holds {array[~np.isfinite(array)][0]}")
     return np.array(array, np.float64, order="C")
 
@@ -44,7 +44,7 @@ def check_continuous(action: object, shape: tuple[int, ...]) -> Floats:
 def check_discrete(action: object, shape: tuple[int, ...], pairs: Floats) -> Floats:
     """The continuous actions for these discrete ones, or an error."""
     array = _numbers(action, shape, "iu", "whole numbers")
-    if array.min() < 0 or array.max() >= len(pairs):
+    if np.count_nonzero(array.astype(np.uint64) >= len(pairs)):  # A negative number wraps.
         wrong = array[(array < 0) | (array >= len(pairs))][0]
         raise InputError(f"the action must be from 0 to {len(pairs) - 1}, not {wrong}")
     return np.asarray(pairs.take(array, axis=0))

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from ev_station_env.arrays import Floats, Ints
+from ev_station_env.arrays import Floats, Floats32, Ints
+from ev_station_env.compiled import compiled
 from ev_station_env.errors import InputError
 from ev_station_env.scenario import Scenario
-from ev_station_env.timetable import DAY_MIN
 
 _AFTER_BACKLOGS = (
     "cars_present",
@@ -62,37 +62,64 @@ class Observations:
         low = np.array([-(name == "energy_cost") for name in self.names], np.float32)
         return Box(low, np.ones_like(low), dtype=np.float32)
 
-    def batch(self, observation: ArrayLike) -> Floats:
+    def batch(self, observation: ArrayLike) -> Floats32:
         """One observation or many as an (n, features) array, or an error."""
-        rows = np.asarray(observation, np.float64)
+        rows = np.asarray(observation, np.float32, order="C")
         if rows.ndim not in (1, 2) or rows.shape[-1] != len(self.names):
             raise InputError(
                 f"an observation of scenario {self.scenario.name!r} has {len(self.names)} values "
                 f"({self.scenario.ports} ports), but this one has shape {rows.shape}"
             )
-        if not np.isfinite(rows).all():
+        if np.count_nonzero(np.isfinite(rows)) < rows.size:
             raise InputError("the observation holds a value that is not finite")
         return np.atleast_2d(rows)
 
     def decode(self, observation: ArrayLike) -> Situation:
         """One observation, or a batch, in natural units."""
-        rows, scenario = self.batch(observation), self.scenario
-        seen = dict(zip(_AFTER_BACKLOGS, rows.T[scenario.ports :], strict=True))
-        squashed = np.clip(rows[:, : scenario.ports], 0, 1 - 2**-25)
-        # The time left tells which day it is; the time of day is the more precise.
-        rough = scenario.close_min * (1 - seen["time_left"])
-        fine = seen["time_of_day"] * DAY_MIN - scenario.timetable.start_min
-        time = np.clip(fine + DAY_MIN * np.rint((rough - fine) / DAY_MIN), 0, scenario.close_min)
-        driver = np.zeros(len(rows), np.int64)
-        if len(self.seen_cars) > 1:
-            driver = np.abs(rows[:, None, -4:] - self.seen_cars).sum(axis=2).argmin(axis=1)
-        return Situation(
-            backlog_min=self.backlog_scale_min * squashed / (1 - squashed),
-            cars_present=np.rint(seen["cars_present"] * scenario.parking_spaces).astype(np.int64),
-            time_min=time,
-            period=scenario.timetable.period_at(time + _CLOCK_SLACK_MIN),
-            driver=driver,
+        scenario, table = self.scenario, self.scenario.timetable
+        fields = _decode(
+            self.batch(observation),
+            self.backlog_scale_min,
+            scenario.parking_spaces,
+            scenario.close_min,
+            table.start_min,
+            table.period_by_minute,
+            self.seen_cars,
         )
+        return Situation(*fields)
+
+
+@compiled()
+def _decode(
+    rows: Floats32,
+    scale_min: float,
+    spaces: int,
+    close_min: float,
+    start_min: int,
+    period_by_minute: Ints,
+    seen_cars: Floats,
+) -> tuple[Floats, Ints, Floats, Ints, Ints]:
+    count, ports, day = len(rows), rows.shape[1] - len(_AFTER_BACKLOGS), len(period_by_minute)
+    backlog, times = np.empty((count, ports)), np.empty(count)
+    present, period = np.empty(count, np.int64), np.empty(count, np.int64)
+    driver = np.zeros(count, np.int64)
+    for i in range(count):
+        for port in range(ports):
+            squashed = min(max(np.float64(rows[i, port]), 0.0), 1 - 2.0**-25)
+            backlog[i, port] = scale_min * squashed / (1 - squashed)
+        present[i] = np.rint(rows[i, ports] * spaces)
+        # The time left tells which day it is; the time of day is the more precise.
+        fine = np.float64(rows[i, ports + 1]) * day - start_min
+        rough = close_min * (1 - np.float64(rows[i, ports + 2]))
+        times[i] = min(max(fine + day * np.rint((rough - fine) / day), 0.0), close_min)
+        period[i] = period_by_minute[np.uint32(times[i] + _CLOCK_SLACK_MIN) % np.uint32(day)]
+        nearest = np.inf
+        for k in range(len(seen_cars) if len(seen_cars) > 1 else 0):
+            distance = 0.0
+            for feature in range(4):
+                distance += abs(rows[i, feature - 4] - seen_cars[k, feature])
+            driver[i], nearest = k if distance < nearest else driver[i], min(distance, nearest)
+    return backlog, present, times, period, driver
 
 
 def _by_largest(values: Floats) -> Floats:

@@ -57,19 +57,18 @@ class Policy(ABC):
         memory = self.initial_state(count)
         if memory and state is not None:
             fresh, memory = memory, tuple(np.array(part) for part in state)
-            starting = np.broadcast_to(np.asarray(episode_start, bool), count)
+            starting = np.flatnonzero(np.full(count, episode_start, bool))
             for part, blank in zip(memory, fresh, strict=True):
                 part[starting] = blank[starting]
         admit, price = self.decide(situation, memory)
-        batch = actions.encode(self.scenario, np.broadcast_to(np.asarray(admit), count), price)
+        batch = actions.encode(self.scenario, np.full(count, admit, bool), price)
         return batch if np.ndim(observation) == 2 else batch[0], memory or None
 
     def demand_kwh(self, situation: Situation, price: ArrayLike) -> Floats:
         """What each arriving car would buy."""
-        demands = [driver.demand_kwh(price) for driver in self.scenario.drivers]
         energy = np.zeros(len(situation.driver))
-        for index, demand in enumerate(demands):
-            np.copyto(energy, demand, where=situation.driver == index)
+        for index, driver in enumerate(self.scenario.drivers):
+            np.copyto(energy, driver.demand_kwh(price), where=situation.driver == index)
         return energy
 
     def would_charge(self, situation: Situation, price: ArrayLike) -> Bools:

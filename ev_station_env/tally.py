@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ev_station_env.arrays import Array, Floats, Ints
-from ev_station_env.compiled import lean
+from ev_station_env.compiled import lean, specialised
 from ev_station_env.kernel import Outcomes
 from ev_station_env.results import PeriodMetrics, mean_ci95
 from ev_station_env.scenario import Scenario
@@ -34,11 +34,11 @@ def _add(
     sums: Array,
     waits: Ints,
 ) -> None:
-    day = len(period_by_minute)
+    day = np.uint32(len(period_by_minute))
     for i in range(len(out.reward)):
         if not out.decided[i] or out.time_min[i] >= close_min:
             continue
-        period = period_by_minute[int(out.time_min[i]) % day]
+        period = period_by_minute[np.uint32(out.time_min[i]) % day]
         profits[i, period] += out.reward[i]
         total = sums[period]
         total.arrivals += 1
@@ -54,7 +54,7 @@ def _add(
         time = out.time_min[i] + wait
         end = min(time + out.charge_min[i], close_min)
         while time < end:
-            minute = int(time) % day
+            minute = np.uint32(time) % day
             until = min(end, int(time) + minutes_to_change[minute])
             total = sums[period_by_minute[minute]]
             total.busy_min += until - time
@@ -78,7 +78,7 @@ class Tally:
 
     def add(self, out: Outcomes, first_episode: int) -> None:
         """Count one step of a batch that plays the episodes from `first_episode` on."""
-        _add(
+        arguments = (
             out,
             self._scenario.close_min,
             self._period_by_minute,
@@ -87,6 +87,7 @@ class Tally:
             self._sums,
             self._waits,
         )
+        specialised(_add, *arguments)(*arguments)
 
     def profits_per_hour(self, periods: slice = slice(None)) -> Floats:
         """Each episode's profit an hour in these periods."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ev_station_env.arrays import Floats, Ints
+from ev_station_env.compiled import compiled
 
 DAY_MIN = 1440
 
@@ -41,13 +42,9 @@ class Timetable:
 
     def integral(self, by_period: ArrayLike, time_min: ArrayLike) -> Floats:
         """The integral, from the episode's start, of a quantity that is constant by period."""
+        times = np.asarray(time_min, np.float64)
         rates = np.asarray(by_period, np.float64)[self.period_by_minute]
-        sums = np.cumsum(rates) - rates
-        time = np.asarray(time_min, np.float64)
-        whole = time.astype(np.int64)
-        days = whole // DAY_MIN
-        minute = whole - days * DAY_MIN
-        return np.asarray(days * rates.sum() + sums[minute] + (time - whole) * rates[minute])
+        return _integrate(rates, times.flatten()).reshape(times.shape)
 
     def cost_sums(self) -> Floats:
         """The energy cost's integral at each minute of the first day, both ends included."""
@@ -62,3 +59,18 @@ class Timetable:
     def expected_arrivals(self, close_min: float) -> float:
         """The mean number of cars in an episode."""
         return float(self.integral(self.arrivals_per_min, close_min))
+
+
+@compiled()
+def _integrate(rate_by_minute: Floats, times_min: Floats) -> Floats:
+    sums, result = np.zeros(DAY_MIN + 1), np.empty(len(times_min))
+    for minute in range(DAY_MIN):
+        sums[minute + 1] = sums[minute] + rate_by_minute[minute]
+    for index, time in enumerate(times_min):
+        whole = np.uint32(time)
+        days = whole // np.uint32(DAY_MIN)
+        within = np.uint32(whole % np.uint32(DAY_MIN))
+        result[index] = (
+            days * sums[DAY_MIN] + sums[within] + (time - whole) * rate_by_minute[within]
+        )
+    return result

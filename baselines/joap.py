@@ -70,10 +70,12 @@ class JoAP(SubprocessRule):
         rules = zip(
             self.subprocesses.tolist(), self.tau.tolist(), self.prices.tolist(), strict=True
         )
-        return tuple(
+        analyses = (
             ExactModel(self.scenario, index).analyse(count, tau=tau, price=price, seed=seed)
             for index, (count, tau, price) in enumerate(rules)
         )
+        # Only the figures: a simulated analysis holds a million waits.
+        return tuple(PeriodPlan(**analysis.to_dict()) for analysis in analyses)
 
     @cached_property
     def analytical_profit_per_hour(self) -> float | None:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from baselines.market import Curve, Market
 from baselines.search import best_real
@@ -142,6 +142,8 @@ class PrintedModel(Market):
         It moves in (n, d), which maps one to one onto the paper's (P, d), and by Nelder and
         Mead's method, since an overloaded queue has no gradient.
         """
+        from scipy.optimize import minimize
+
         spaces, (least, most) = self.scenario.parking_spaces, self._energy_range
         first = self.best_energy(self.scenario.ports)
         if not most or math.isinf(first.objective):
@@ -157,7 +159,7 @@ class PrintedModel(Market):
             return outside * abs(first.objective) - self.objective(*point(logs))
 
         start = np.log(first[:2])
-        found = optimize.minimize(
+        found = minimize(
             loss,
             start,
             method="Nelder-Mead",

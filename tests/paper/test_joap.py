@@ -1,6 +1,7 @@
 """The JoAP policy and `ev-station solve`. Reference values are a separate implementation's."""
 
 import math
+import pickle
 
 import gymnasium as gym
 import numpy as np
@@ -201,3 +202,12 @@ def test_a_flood_of_mixed_drivers_is_priced_down_to_the_keenest():
     """A price near 10 shuts the thrifty out, and keeps four ports full with no wait."""
     scenario = steady(20_000, drivers=MIXED)
     assert JoAP(scenario).plan()[0].profit_per_hour > 0.85 * 4 * 11.5 * 10
+
+
+def test_a_seed_moves_simulated_figures_but_not_the_plan():
+    policy = JoAP(steady(drivers=MIXED))
+    (first,), (again,), (other,) = (policy.plan(seed) for seed in (0, 0, 1))
+    assert first == again
+    assert (first.price, first.subprocesses) == (other.price, other.subprocesses)
+    assert 0 < abs(first.profit_per_hour - other.profit_per_hour) < 4 * first.profit_ci95
+    assert len(pickle.dumps(first)) < 1000  # A plan does not keep the simulated cars.

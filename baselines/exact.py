@@ -19,14 +19,14 @@ from numpy.typing import ArrayLike
 
 from baselines.market import Market
 from baselines.search import best_real, best_whole
-from baselines.steady_search import SteadySearch
-from baselines.subprocesses import PAPER_TAU, PeriodPlan, check_tau
-from baselines.tandem import BATCHES, LongRun
+from baselines.steady_search import Rule, best_simulated, search_cars
+from baselines.subprocesses import PAPER_TAU, PeriodPlan, check_tau, hold_min
+from baselines.tandem import BATCHES, Cars, LongRun
 from baselines.waits import ExactWait
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError, finite_number, whole_number
 from ev_station_env.results import mean_ci95
-from ev_station_env.seeds import check_seed
+from ev_station_env.seeds import check_seed, private_seed
 
 __all__ = ["Analysis", "ExactModel", "admission_probability"]
 
@@ -36,6 +36,8 @@ _MOST_PLANNED_ROUNDS = 64
 _MOST_PLANNED_SUBPROCESSES = 4096
 # A simulated rule must beat the formula's by this share, which noise does not reach.
 _CLEAR_GAIN = 0.005
+_FEWEST_CARS = 1_000_000
+_CARS_PER_SUBPROCESS = 200
 
 
 class _Rule(NamedTuple):
@@ -99,7 +101,6 @@ class ExactModel(Market):
         share = float(buying.sum())
         energy, charge = (float(buying @ each) / (share or 1) for each in (demands, charges))
         hold = tau * count * charge / scenario.ports
-        margins = (price - self._cost_per_kwh) * demands
         closed = not (share and count)
         exact = closed or (np.ptp(charges[buying > 0]) == 0 and self._has_formula(count, tau))
         wait: ExactWait | LongRun
@@ -110,18 +111,10 @@ class ExactModel(Market):
             gain = (price - self._cost_per_kwh) * energy - wait.expect(self._wait_cost)
             profit, ci95 = self._per_arrival(admitted, gain), 0.0
         else:
-            wait = LongRun(
-                ports=scenario.ports,
-                parking_spaces=scenario.parking_spaces,
-                arrivals_per_min=self._arrivals_per_min,
-                shares=scenario.shares,
-                charge_min=charges,
-                subprocesses=count,
-                hold_min=hold,
-                seed=seed,
-            )
-            rewards = np.where(wait.admitted, margins[wait.drivers], -scenario.rejection_penalty)
-            rewards[wait.admitted] -= self._wait_cost(wait.waits_min)
+            cars = Cars(scenario.shares, max(_FEWEST_CARS, _CARS_PER_SUBPROCESS * count), seed)
+            wait = LongRun(scenario, cars, self._arrivals_per_min, charges, count, hold)
+            rewards = np.full(len(wait.admitted), -scenario.rejection_penalty)
+            rewards[wait.admitted] = self._gains(wait, price, demands)
             admitted = float(wait.admitted.mean())
             profit, ci95 = mean_ci95(rewards.reshape(BATCHES, -1).mean(axis=1))
         return Analysis(
@@ -172,27 +165,49 @@ class ExactModel(Market):
         rounds, rest = divmod(subprocesses, self.scenario.ports)
         return tau >= 1 and not rest and rounds <= _MOST_ROUNDS
 
+    def _gains(self, run: LongRun, price: float, demands_kwh: Floats) -> Floats:
+        """What each admitted car earns."""
+        margins = (price - self._cost_per_kwh) * demands_kwh
+        return np.asarray(margins[run.drivers] - self._wait_cost(run.waits_min))
+
+    def _trials(self, tau: float) -> Callable[[Rule], float]:
+        """A rule's simulated profit for each arrival, on the same cars for every rule."""
+        scenario = self.scenario
+        cars = Cars(scenario.shares, search_cars(scenario), private_seed("tuning"))
+
+        @cache
+        def profit(rule: Rule) -> float:
+            price, count = rule
+            demands, hold = self._demands_kwh(price), float(hold_min(scenario, price, count, tau))
+            charges = 60 * demands / scenario.power_kw
+            run = LongRun(scenario, cars, self._arrivals_per_min, charges, count, hold)
+            gains = self._gains(run, price, demands)
+            gain = float(gains.sum()) / max(len(gains), 1)
+            return self._per_arrival(len(gains) / len(run.admitted), gain)
+
+        return profit
+
     def _best_rule(self, tau: float, subprocesses: int | None, price: float | None) -> _Rule:
         scenario, tau = self.scenario, check_tau(tau)
         count = None if subprocesses is None else self._check_subprocesses(subprocesses)
         price = None if price is None else finite_number("price", price, 0)
         if price is not None and count is not None:
             return _Rule(price, count)
-        own = self._utility is not None or self._penalty is not None
+        own = self._utility is not None
         if self._mixed or not self._has_formula(count or 0, tau):
             if own:
                 raise InputError(
-                    "optimising with your own utility or penalty needs one driver class, tau of "
-                    "at least 1, and subprocesses that are a multiple of the ports"
+                    "optimising with your own utility needs tau of at least 1, and "
+                    "subprocesses that are a multiple of the ports"
                 )
-            return _Rule(*SteadySearch(scenario, self.period, tau).best(price, count))
+            return _Rule(*best_simulated(self._trials(tau), scenario, self.period, price, count))
         rule = self._best_by_formula(tau, count, price)
         spare = scenario.parking_spaces - rule.subprocesses
         if count is None and not own and rule.subprocesses and 0 < spare < scenario.ports:
             # The lot ends between two multiples, and its last spaces may be worth using.
-            search = SteadySearch(scenario, self.period, tau)
-            rival, profit = search.best(price), search.profit(rule[:2])
-            if search.profit(rival) > profit + _CLEAR_GAIN * abs(profit):
+            profit = self._trials(tau)
+            rival = best_simulated(profit, scenario, self.period, price, None)
+            if profit(rival) > profit(rule[:2]) + _CLEAR_GAIN * abs(profit(rule[:2])):
                 return _Rule(*rival)
         return rule
 

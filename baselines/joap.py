@@ -21,7 +21,7 @@ from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
 from ev_station_env.scenario import Scenario, ScenarioLike
 
-VERSION = 3
+VERSION = 4
 
 
 class JoAP(SubprocessRule):

@@ -1,7 +1,8 @@
 """A long run of the paper's two queues, for the cases that have no formula.
 
 Unlike an episode it has no prices, periods or close, and it keeps every wait, so that a user's own
-utility and penalty can be applied to it.
+penalty can be applied to it. The kernel is built for many short episodes, and on one long run with
+many ports it is far slower than the heap here.
 """
 
 import heapq
@@ -12,10 +13,9 @@ from numpy.typing import ArrayLike
 
 from ev_station_env.arrays import Floats
 from ev_station_env.compiled import compiled
+from ev_station_env.scenario import Scenario
 
 BATCHES = 20
-_FEWEST_CARS = 1_000_000
-_CARS_PER_SUBPROCESS = 200
 
 
 @compiled()
@@ -33,7 +33,9 @@ def _play(
     free_at_min = [0.0] * ports
     count = 0
     for car, now in enumerate(times_min):
-        held = count >= subprocesses and admitted_min[count - subprocesses] + hold_min > now
+        held = subprocesses == 0 or (
+            count >= subprocesses and admitted_min[count - subprocesses] + hold_min > now
+        )
         full = free_at_min[0] > now and (
             waiting_spaces == 0
             or (count >= waiting_spaces and started_min[count - waiting_spaces] > now)
@@ -47,34 +49,37 @@ def _play(
     return waits_min
 
 
+class Cars:
+    """About `count` arrivals after a warm-up, to be played under rule after rule."""
+
+    def __init__(self, shares: Floats, count: int, seed: int) -> None:
+        self.warm_up = count // BATCHES
+        size, generator = (BATCHES + 1) * self.warm_up, np.random.default_rng(seed)
+        # The clock counts mean gaps, so that rare arrivals do not cost it its precision.
+        self.times = generator.standard_exponential(size).cumsum()
+        self.drivers = generator.choice(len(shares), size, p=shares)
+
+
 class LongRun:
-    """The cars of one run, after its warm-up. A seed gives the same cars under every rule."""
+    """What becomes of the cars after the warm-up. `charge_min` has one entry a class."""
 
     def __init__(
         self,
-        *,
-        ports: int,
-        parking_spaces: int,
+        scenario: Scenario,
+        cars: Cars,
         arrivals_per_min: float,
-        shares: Floats,
         charge_min: Floats,
         subprocesses: int,
         hold_min: float,
-        seed: int,
     ) -> None:
-        """`shares` and `charge_min` have one entry a class. `subprocesses` is at least 1."""
-        batch = max(_FEWEST_CARS, _CARS_PER_SUBPROCESS * subprocesses) // BATCHES
-        cars = (BATCHES + 1) * batch
-        generator = np.random.default_rng(seed)
-        # The clock counts mean gaps, so that rare arrivals do not cost it its precision.
-        scale = max(arrivals_per_min, 1e-100)
-        times = generator.standard_exponential(cars).cumsum()
-        drivers = generator.choice(len(shares), cars, p=shares)
-        charges, room = scale * charge_min[drivers], parking_spaces - ports
-        waits = _play(times, charges, subprocesses, scale * hold_min, ports, room)[batch:] / scale
-        self.drivers = drivers[batch:]
-        self.admitted = ~np.isnan(waits)
-        self.waits_min: Floats = waits[self.admitted]
+        scale, room = max(arrivals_per_min, 1e-100), scenario.parking_spaces - scenario.ports
+        charges = (scale * charge_min)[cars.drivers]
+        waits = _play(cars.times, charges, subprocesses, scale * hold_min, scenario.ports, room)
+        self.admitted = ~np.isnan(waits[cars.warm_up :])
+        kept = cars.warm_up + np.flatnonzero(self.admitted)
+        # Of the admitted cars.
+        self.drivers = cars.drivers[kept]
+        self.waits_min: Floats = waits[kept] / scale
 
     def cdf(self, wait_min: ArrayLike) -> Floats:
         """The share of admitted cars that wait at most x, at each x."""

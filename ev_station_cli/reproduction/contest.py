@@ -9,7 +9,6 @@ from baselines import tuning
 from baselines.joap import JoAP
 from baselines.joap_printed import JoAPPrinted
 from baselines.joap_tuned import tune_rule
-from baselines.steady_search import period_alone
 from baselines.subprocesses import PAPER_TAU, TAU_RANGE, SubprocessRule
 from ev_station_cli.reproduction.runs import Estimate, own_seed, ratio
 from ev_station_env.arrays import Array, Floats
@@ -75,6 +74,14 @@ class Contest:
         return [point for point in self.points if (point.policy, point.reading) == entrant]
 
 
+def period_alone(scenario: Scenario, period: int) -> Scenario:
+    """A run of one period, with the prices that the whole day allows."""
+    kept, (low, high) = scenario.to_dict()["periods"][period], scenario.price_range
+    return Scenario.load(
+        scenario, periods=[kept], start=kept["start"], hours=HOURS, price_min=low, price_max=high
+    )
+
+
 def play_contest(scenario: Scenario, runs: int, seed: int, controls: bool) -> Contest:
     """Tune on `runs` runs of each period, and measure on as many others.
 
@@ -83,7 +90,7 @@ def play_contest(scenario: Scenario, runs: int, seed: int, controls: bool) -> Co
     totals: dict[Entrant, list[Array]] = {}
     points = []
     for index, period in enumerate(scenario.periods):
-        alone = period_alone(scenario, index, HOURS)
+        alone = period_alone(scenario, index)
         player = RulePlayer(alone, runs, own_seed(seed, index))
         for entrant, (rule, tau) in _rules(alone, runs, controls).items():
             played = player.play(**rule)

@@ -204,6 +204,12 @@ def test_own_utility_in_an_empty_station_gives_the_monopoly_demand():
     assert (kinked.energy_kwh, kinked.price) == pytest.approx((20, 3), rel=1e-3)
 
 
+def test_own_penalty_reaches_the_search_by_simulation():
+    own = ExactModel("paper", penalty=lambda wait: 2 * wait).best_rule(0.9)
+    assert own == ExactModel(Scenario.load("paper", wait_penalty_per_min=2)).best_rule(0.9)
+    assert own != ExactModel("paper").best_rule(0.9)
+
+
 def test_own_penalty_with_a_kink():
     """In this overload the wait is 0 or even on [0, S], so E(wait − 4)+ is (S − 4)²/4S."""
     scenario = station(1500, ports=1, wait_penalty_per_min=0)
@@ -230,7 +236,7 @@ def test_own_penalty_with_a_kink():
         (lambda: ExactModel(utility=3), "must be a function"),
         (lambda: ExactModel(penalty=lambda wait: math.nan), "finite"),
         (lambda: ExactModel(penalty=lambda w: w if w < 61 else math.inf).analyse(8, 20), "finite"),
-        (lambda: ExactModel(penalty=abs).optimise(0.9), "tau of at least 1"),
+        (lambda: ExactModel(utility=math.sqrt).optimise(0.9), "tau of at least 1"),
     ],
 )
 def test_bad_input_names_its_cause(call, cause):

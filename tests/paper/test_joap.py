@@ -125,6 +125,7 @@ def test_analytical_profit_is_weighted_by_the_episodes_time():
     "overrides",
     [
         {"drivers": MIXED},
+        {"drivers": [MIXED[0], MIXED[1] | {"full_utility": 110}]},
         {"price_min": 9.5},
         {"price_max": 8},
         {"price_min": 7, "price_max": 7},
@@ -141,12 +142,12 @@ def test_analytical_profit_is_weighted_by_the_episodes_time():
 )
 def test_no_rule_on_a_grid_beats_the_plan(overrides):
     scenario = steady(**overrides)
-    scenario = Scenario.load(scenario, hours=1200 / scenario.arrival_scale)
-    player, plan = RulePlayer(scenario, 1, 3), JoAP(scenario)
+    scenario = Scenario.load(scenario, hours=150 / scenario.arrival_scale)
+    player, plan = RulePlayer(scenario, 8, 3), JoAP(scenario)
 
     def profit(policy):
         rule = {"subprocesses": policy.subprocesses, "hold_min": policy.hold_min}
-        return player.play(policy.prices, **rule)["profit"][0]
+        return player.play(policy.prices, **rule)["profit"].sum()
 
     counts = {min(k * scenario.ports, scenario.parking_spaces) for k in (1, 2, 4, 10)}
     prices = np.unique(np.linspace(*scenario.price_range, 16))
@@ -205,7 +206,7 @@ def test_a_flood_of_mixed_drivers_is_priced_down_to_the_keenest():
 
 
 def test_a_seed_moves_simulated_figures_but_not_the_plan():
-    policy = JoAP(steady(drivers=MIXED))
+    policy = JoAP(steady(), tau=0.9)
     (first,), (again,), (other,) = (policy.plan(seed) for seed in (0, 0, 1))
     assert first == again
     assert (first.price, first.subprocesses) == (other.price, other.subprocesses)

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from baselines import QBA, Greedy, JoAP
-from baselines.steady_search import period_alone
 from ev_station_cli.reproduction import algorithm, contest, experiments
 from ev_station_cli.reproduction.runs import own_seed, ratio, station
 from ev_station_cli.reproduction.verdicts import Claim
@@ -52,7 +51,7 @@ def test_a_ratios_interval_covers_the_truth_19_times_in_20():
 def test_the_contest_measures_what_the_policies_earn_in_the_environment():
     scenario = station(200, 0.4)
     found = contest.play_contest(scenario, runs=20, seed=3, controls=False)
-    alone = period_alone(scenario, 1, 4)
+    alone = contest.period_alone(scenario, 1)
     joap = JoAP(alone)
     policies = {
         contest.JOAP: joap,

@@ -9,6 +9,8 @@ from ev_station_env.arrays import Floats, Ints
 from ev_station_env.logs.sessions import Sessions
 
 _BINS = 400
+# Or a handful of outliers would take a class of their own.
+_LEAST_SHARE = 0.02
 # Clocks disagree and logs round to the minute, so one car seems to overlap the next.
 _OVERLAP_S = 60.0
 _STOPPED = 0.2
@@ -92,10 +94,12 @@ def energy_classes(energy_kwh: Floats, most: int) -> list[EnergyClass]:
     sums = np.concatenate([[0.0], np.cumsum(ordered)])[cuts]
     counts = cuts[None, :] - cuts[:, None]
     gain = (sums[None, :] - sums[:, None]) ** 2 / np.maximum(counts, 1)
-    gain[counts <= 0] = -math.inf
+    gain[counts < _LEAST_SHARE * len(ordered)] = -math.inf
     best, steps = gain[0], []
-    for _ in range(min(most, len(cuts) - 1) - 1):
+    for _ in range(most - 1):
         totals = best[:, None] + gain
+        if totals[:, -1].max() == -math.inf:
+            break
         best = totals.max(axis=0)
         steps.append(totals.argmax(axis=0))
     edges = [len(cuts) - 1]

@@ -136,6 +136,11 @@ def test_classes_are_the_best_of_all_cuts():
     assert energy_classes(np.full(9, 7.0), 3) == [(1, 7)]
 
 
+def test_an_outlier_gets_no_class_of_its_own():
+    energies = np.array([10.0] * 100 + [20.0] * 99 + [220.0])
+    assert energy_classes(energies, 3) == [(0.5, 10), (0.5, 22)]
+
+
 @pytest.mark.parametrize("elasticity", [0.1, 1.5, 20])
 def test_drivers_buy_the_logs_mean_at_the_stated_elasticity(tmp_path, elasticity):
     assumed = Assumptions(price=0.5, elasticity=elasticity)

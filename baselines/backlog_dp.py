@@ -130,7 +130,7 @@ def solve_grid(
     return Solved(
         *_whole_episode(scenario, task.tick_min, empty),
         np.asarray(np.bincount(periods, np.diff(empty), len(scenario.periods)), np.float64),
-        kept * grid.step_min,
+        kept.astype(np.float64) * grid.step_min,
         values,
     )
 
@@ -164,7 +164,7 @@ def _task(scenario: Scenario, grid: Grid) -> Task:
         return np.asarray(table.integral(by_period, times) + before * by_period[0])
 
     arrivals = np.maximum(-np.diff(integral(table.arrivals_per_min)), 0)
-    lengths_min = tick_min * np.arange(grid.levels * TICKS_PER_STEP + 1)
+    lengths_min = tick_min * np.arange(grid.levels * TICKS_PER_STEP + 1, dtype=np.float64)
     tick_price, extra_price, extra_min = _prices(scenario, lengths_min, grid.step_min)
     return Task(
         tick_min=tick_min,
@@ -174,6 +174,7 @@ def _task(scenario: Scenario, grid: Grid) -> Task:
         costs=integral(table.energy_cost_per_kwh),
         bonus=np.full((len(arrivals), len(scenario.drivers)), scenario.rejection_penalty),
         wait_costs=scenario.wait_penalty_per_min * lengths_min**scenario.wait_penalty_exponent,
+        inverse_exponent=1 / scenario.wait_penalty_exponent,
         shares=scenario.shares,
         kwh_per_min=scenario.power_kw / 60,
         tick_price=tick_price,

@@ -27,6 +27,7 @@ class Task(NamedTuple):
     costs: Floats  # (ticks + 1,): the energy cost's integral from the start
     bonus: Floats  # (ticks, classes): the rejection penalty spared, less any fee
     wait_costs: Floats  # (levels × ticks_per_step + 1,), by the wait in ticks
+    inverse_exponent: float  # One over the waiting penalty's
     shares: Floats  # (classes,)
     kwh_per_min: Floats  # (classes,)
     tick_price: Floats  # (classes, levels × ticks_per_step + 1): sells so many ticks, or NaN
@@ -217,7 +218,11 @@ def sweep(
                 if first > task.longest_wait:
                     value[state] = at_arrival[state] = next_value[then]
                 else:
-                    known = none * next_value[then] + late * next_at_arrival[then]
+                    sale = next_at_arrival[then] - next_value[then]
+                    if step_ends and first == 1 and 0.0 < sale < task.wait_costs[1]:
+                        # Waiting is so dear that only the tick's last part gains from this port.
+                        sale *= (sale / task.wait_costs[1]) ** task.inverse_exponent
+                    known = (none + late) * next_value[then] + late * sale
                     value[state], at_arrival[state] = _solve_state(
                         task.shares, choices, first, after, known, early
                     )

@@ -41,6 +41,7 @@ class Lookahead(Policy):
     ) -> None:
         super().__init__(scenario)
         table, kwh_per_min, tops = scenario.timetable, scenario.power_kw / 60, top_prices(scenario)
+        shortest_min, longest_min = charge_range_min(scenario).T.copy()
         self._between_snapshots = (snapshot_left_min[1:] + snapshot_left_min[:-1]) / 2
         self._plan = _Plan(
             grid.step_min,
@@ -54,7 +55,8 @@ class Lookahead(Policy):
             np.array([driver.choke_price for driver in scenario.drivers]),
             kwh_per_min,
             np.array([driver.beta_per_kwh for driver in scenario.drivers]) * kwh_per_min,
-            *charge_range_min(scenario).T.copy(),
+            shortest_min,
+            longest_min,
             tops,
         )
 

@@ -82,6 +82,7 @@ def _choose_limit(problem: Problem) -> tuple[float, float] | None:
         else:
             return None
         gain, more = problem.solve(grid).gain, problem.solve(wider).gain
+        limit = grid.step_min * grid.levels
         if more - gain <= _LIMIT_TOLERANCE * more:
             return limit, 2 * max(more - gain, 0)
         # Where the gain creeps up, accept some loss: a longer limit costs a coarser grid.

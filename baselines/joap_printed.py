@@ -1,5 +1,7 @@
 """JoAP planned with the paper's own formulas and algorithm."""
 
+import numpy as np
+
 from baselines.printed import HoldForm, PrintedModel
 from baselines.subprocesses import PAPER_TAU, PeriodPlan, SubprocessRule, episode_mean
 from ev_station_env.scenario import Scenario, ScenarioLike
@@ -8,7 +10,8 @@ from ev_station_env.scenario import Scenario, ScenarioLike
 class JoAPPrinted(SubprocessRule):
     """JoAP's rule, with the n and price that the three-step algorithm finds for each period.
 
-    The arguments are `PrintedModel`'s. The scenario must have one driver class.
+    The arguments are `PrintedModel`'s. The paper's drivers are all alike, so several classes are
+    planned for as one average driver.
     """
 
     def __init__(
@@ -20,8 +23,9 @@ class JoAPPrinted(SubprocessRule):
         time_unit_min: float = 60.0,
     ) -> None:
         scenario = Scenario.load(scenario)
+        alike = _with_average_driver(scenario)
         self._plan = plan = tuple(
-            PrintedModel(scenario, index, tau=tau, hold=hold, time_unit_min=time_unit_min).plan()
+            PrintedModel(alike, index, tau=tau, hold=hold, time_unit_min=time_unit_min).plan()
             for index in range(len(scenario.periods))
         )
         super().__init__(
@@ -37,3 +41,20 @@ class JoAPPrinted(SubprocessRule):
     def plan(self, seed: int = 0) -> tuple[PeriodPlan, ...]:
         """Each period's rule, and what the printed formulas expect of it. They need no seed."""
         return self._plan
+
+
+def _with_average_driver(scenario: Scenario) -> Scenario:
+    """One class with the mean demand and charging time, at prices where no battery fills."""
+    if np.count_nonzero(scenario.shares) == 1:
+        return scenario
+    drivers, (low, high) = scenario.drivers, scenario.price_range
+    weights = scenario.shares / [driver.beta_per_kwh for driver in drivers]
+    beta, battery = 1 / weights.sum(), scenario.shares @ [driver.battery_kwh for driver in drivers]
+    choke = np.exp(np.average(np.log([driver.choke_price for driver in drivers]), weights=weights))
+    average = {
+        "battery_kwh": battery,
+        "full_utility": choke * -np.expm1(-beta * battery) / beta,
+        "beta_per_kwh": beta,
+        "max_power_kw": 1 / np.average(1 / scenario.power_kw, weights=weights),
+    }
+    return Scenario.load(scenario, drivers=[average], price_min=low, price_max=high)

@@ -133,4 +133,10 @@ def test_bad_input_names_its_cause(cli):
         model().objective(0.5, 3)
     assert "did you mean 'section3'" in cli("solve", "joap-printed:hold=section").err
     assert "time_unit_min must be" in cli("solve", "joap-printed:time_unit_min=0").err
-    assert "needs one driver class" in cli("solve", "joap-printed", "--scenario", "hub").err
+
+
+def test_several_classes_are_planned_for_as_their_average(cli):
+    hub = Scenario.load("hub")
+    for period in cli("solve", "joap-printed", "--scenario", "hub", "--json").json()["periods"]:
+        demands = [driver.demand_kwh(period["price"]) for driver in hub.drivers]
+        assert period["energy_kwh"] == pytest.approx(hub.shares @ demands, rel=1e-4)

@@ -1,6 +1,8 @@
 """Several policies on the same days, scored against the optimum."""
 
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -132,13 +134,14 @@ def compare(
         keep_cars = min(max(int(50_000 / max(cars, 1)), 1), 10)
     count = count_episodes(episodes, replay)
     policies, results = {}, {}
+    # Whatever a user's policy prints must stay out of `--json`.
     for name, make in makers.items():
-        with progress_bar(f"Preparing {name}"):
+        with progress_bar(f"Preparing {name}"), redirect_stdout(sys.stderr):
             policies[name] = make(scenario)
     with progress_bar("Solving for the optimum"):
         optimum = solve_optimum(scenario)
     for name, policy in policies.items():
-        with progress_bar(f"Playing {name}", count) as advance:
+        with progress_bar(f"Playing {name}", count) as advance, redirect_stdout(sys.stderr):
             results[name] = evaluate(
                 policy, scenario, count, seed, replay=replay, keep_cars=keep_cars, progress=advance
             )

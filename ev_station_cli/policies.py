@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -61,7 +62,8 @@ def _import(name: str) -> Any:
     if "" not in sys.path:
         sys.path.append("")  # A user's own module sits in the working directory.
     try:
-        return getattr(import_module(module), attribute)
+        with redirect_stdout(sys.stderr):
+            return getattr(import_module(module), attribute)
     except (ImportError, AttributeError, SyntaxError) as error:
         raise InputError(f"cannot load policy {name}: {error}") from None
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _FLOAT32 = np.dtype(np.float32)
 
 
-class EVStationEnv(gymnasium.Env[Floats32, Any]):
+class EVStationEnv(gymnasium.Env[Any, Any]):
     """A charging station that quotes each arriving car a price, and admits it or not.
 
     ## Description

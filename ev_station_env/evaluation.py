@@ -71,7 +71,7 @@ def evaluate(
             tally.add(out, first)
             if first < kept:
                 cars.append(_cars(out, first, kept, scenario.close_min))
-            left -= np.count_nonzero(out.terminated)
+            left -= int(np.count_nonzero(out.terminated))
             if progress:
                 clocks = float(stations.field("now_min").sum()) / scenario.close_min
                 progress(clocks - played)

@@ -208,4 +208,4 @@ _ADAPTER = TypeAdapter(Scenario)
 _KEYS = {
     table: [field.name for field in dataclasses.fields(kind)]
     for table, kind in (("", Scenario), ("periods", Period), ("drivers", Driver))
-} | {"log": list(LogSettings.__annotations__)}
+} | {"log": list(LogSettings.model_fields)}

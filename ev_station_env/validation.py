@@ -45,7 +45,7 @@ Label = Annotated[str, Field(strict=True, min_length=1, max_length=200)]
 
 def explain(error: ValidationError, keys: Mapping[str, Iterable[str]]) -> str:
     """Every fault, by its key. `keys` holds the known keys of each table, "" for the top."""
-    faults = []
+    faults: list[str] = []
     for each in error.errors():
         place = ".".join(map(str, each["loc"]))
         kind, limits = each["type"], each.get("ctx", {})

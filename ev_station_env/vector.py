@@ -26,7 +26,7 @@ _KERNEL_MODES = {
 }
 
 
-class EVStationVectorEnv(VectorEnv):  # type: ignore[type-arg]
+class EVStationVectorEnv(VectorEnv):
     """`num_envs` copies of `EVStationEnv`. Copy i plays what a single one does at `seed + i`.
 
     Beside the single environment's arguments it takes `autoreset_mode`, and `threads`, the most
@@ -139,7 +139,7 @@ class EVStationDiscreteVectorEnv(EVStationVectorEnv):
     ) -> None:
         super().__init__(num_envs, scenario, **arguments)
         self._pairs = actions.discrete_pairs(price_levels)
-        self.single_action_space = Discrete(len(self._pairs))  # type: ignore[assignment]
+        self.single_action_space = Discrete(len(self._pairs))
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
     def _read_actions(self, batch: Any) -> Floats:

@@ -85,10 +85,10 @@ class PortRent(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         return observation, reward, terminated, truncated, {**info, "profit": profit}
 
 
-class VectorPortRent(VectorWrapper):  # type: ignore[type-arg]
+class VectorPortRent(VectorWrapper):
     """`PortRent` for the native vector environment, in any autoreset mode."""
 
-    def __init__(self, env: VectorEnv, rent_per_port_min: float | None = None) -> None:  # type: ignore[type-arg]
+    def __init__(self, env: VectorEnv, rent_per_port_min: float | None = None) -> None:
         super().__init__(env)
         self._ledger = _ledger(env, rent_per_port_min)
 

@@ -95,11 +95,14 @@ def figure(summary: Sequence[Row], varied: Sequence[str], currency: str) -> Figu
         for panel in (profits, shares):
             panel.set_xticks(list(places.values()), [plotting.label(str(v), 14) for v in places])
             panel.set_xlabel(across)
-    entries = {}
+    entries: dict[str, Any] = {}
     for panel in axes[:, 0]:
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     drawing.legend(
-        entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 6)
+        list(entries.values()),
+        list(entries),
+        loc="outside upper center",
+        ncols=min(len(entries), 6),
     )
     return drawing

@@ -1,0 +1,130 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from baselines import QBA
+from ev_station_env import Scenario, evaluate
+
+ROOT = Path(__file__).parents[2]
+SMALL = ["--set", "hours=2", "--set", "ports=2"]
+QUICK = [*SMALL, "--hp", "num_envs=64", "--hp", "validation_cars=500", "--episodes", "20"]
+
+
+def test_json_holds_what_the_library_finds(cli):
+    run = cli("evaluate", "qba:price=9,threshold=3", "optimal", *SMALL, "--seed", 4, "--json")
+    content, scenario = run.json(), Scenario.load(hours=2, ports=2)
+    expected = evaluate(QBA(scenario, price=9, threshold=3), seed=4)
+    row, best = content["policies"]["qba:price=9,threshold=3"], content["policies"]["optimal"]
+    assert list(content["policies"]) == ["optimal", "qba:price=9,threshold=3"]
+    assert expected.to_dict().items() <= row.items()
+    assert content["optimum"]["kind"] == "solved"
+    assert row["share_of_optimum"] == row["profit_per_hour"] / content["optimum"]["profit_per_hour"]
+    paired = row["differences"]["optimal"]
+    assert paired["profit_per_hour"] == pytest.approx(
+        row["profit_per_hour"] - best["profit_per_hour"]
+    )
+    assert paired["profit_ci95"] < row["profit_ci95"] + best["profit_ci95"]
+
+
+def test_a_bound_is_never_called_the_optimum(cli):
+    run = cli(
+        "evaluate",
+        "greedy",
+        *SMALL,
+        "--set",
+        "parking_spaces=3",
+        "--set",
+        "wait_penalty_per_min=0.05",
+    )
+    assert "upper bound" in run.out
+    assert "optimum" not in run.out
+
+
+def test_a_users_own_policy(cli, tmp_path, monkeypatch):
+    (tmp_path / "chatty.py").write_text(
+        "from ev_station_env import Policy\n"
+        "class Closed(Policy):\n"
+        "    def decide(self, situation, state):\n"
+        "        print('deciding')\n"
+        "        return False, 9.0\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    row = cli("evaluate", "chatty:Closed", *SMALL, "--json").json()["policies"]["chatty:Closed"]
+    assert (row["profit_per_hour"], row["admission_rate"]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["evaluate", "joapp"], "did you mean 'joap'"),
+        (["evaluate", "qba:prize=9"], "did you mean 'price'"),
+        (["evaluate", "nowhere:Policy"], "No module named 'nowhere'"),
+        (["evaluate", "math:pi"], "math:pi gives no policy"),
+        (["evaluate", "."], "not a run's folder"),
+        (["evaluate", "--set", "prots=3"], "did you mean 'ports'"),
+        (["evaluate", "--set", "ports"], "KEY=VALUE"),
+        (["evaluate", "--set", "hours=nan"], "hours must be a finite"),
+        (["evaluate", "--scenario", "gone.toml"], "no such file"),
+        (["evaluate", "--episodes", "0"], "episodes must be"),
+        (["evaluate", "--since", "2020-01-01"], "--replay"),
+        (["evaluate", "ppo", "--set", "ports=3"], "trained with 4 ports"),
+        (["train", "--algo", "a2c"], "unknown algorithm"),
+        (["train", "--steps", "-5"], "steps must be"),
+        (["train", "--recipe", "gone.toml"], "no such file"),
+        (["train", "--resume"], "--out"),
+        (["train", "--resume", "--out", "gone"], "not a run's folder"),
+        (["sweep", "--out", "x", "--vary", "ports=2,50"], "parking_spaces"),
+        (["sweep", "--out", "x", "--vary", "ports"], "--vary takes"),
+        (["sweep", "--out", "x", "--steps", "9"], "--algo"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, arguments, cause):
+    run = cli(*arguments, "--json")
+    assert (run.code, run.out) == (2, "")
+    assert cause in run.err
+    assert not list(tmp_path.iterdir())
+
+
+def test_train_saves_a_run_that_evaluate_takes(cli, tmp_path):
+    content = cli("train", *QUICK, "--steps", 4096, "--json").json()
+    folder = tmp_path / content["run"]
+    assert {"run.json", "model.zip", "learning_curve.png", "comparison.png", "report.html"} <= {
+        file.name for file in folder.iterdir()
+    }
+    assert json.loads((folder / "results.json").read_text())["policies"] == content["policies"]
+    assert content["policies"]["joap"]["analytical_profit_per_hour"] > 0
+    again = cli("evaluate", folder, *SMALL, "--episodes", 20, "--json").json()["policies"]
+    assert again[str(folder)]["profit_per_hour"] == content["policies"]["agent"]["profit_per_hour"]
+    assert "not empty" in cli("train", *QUICK, "--out", folder).err
+    assert "seed differs" in cli("train", "--resume", "--out", folder, "--seed", 1).err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
+def test_ctrl_c_leaves_an_agent_and_resume_finishes(cli, tmp_path):
+    command = [sys.executable, ROOT / "train.py", *QUICK, "--steps", "200000", "--out", "run"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        while not (tmp_path / "run" / "checkpoint.pt").exists() and process.poll() is None:
+            time.sleep(0.01)
+        process.send_signal(signal.SIGINT)
+        assert "--resume" in process.communicate()[1]
+    assert process.returncode == 130
+    assert "run" in cli("evaluate", "run", *SMALL, "--episodes", 5, "--json").json()["policies"]
+    assert cli("train", "--resume", "--out", "run", "--episodes", 5).code == 0
+    record = json.loads((tmp_path / "run" / "run.json").read_text())
+    assert (record["status"], record["learning_curve"][-1]["steps"]) == ("finished", 200_704)
+
+
+def test_help_and_import_stay_light():
+    code = (
+        "import sys, contextlib, ev_station_cli.main as m\n"
+        "with contextlib.suppress(SystemExit): m.main(['--help'])\n"
+        "print(*{'torch', 'numba', 'scipy', 'pandas', 'matplotlib', 'pydantic'} & set(sys.modules))"
+    )
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "calibrate" in printed
+    assert printed.splitlines()[-1] == ""

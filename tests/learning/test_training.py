@@ -1,0 +1,210 @@
+import json
+import pickle
+import random
+import shutil
+import signal
+import zipfile
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import stable_baselines3
+import torch
+from filelock import FileLock
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from agents.trained import load_agent
+from agents.training import resume, train
+from ev_station_env import InputError, Scenario, evaluate
+from ev_station_env.seeds import private_seed
+
+SHORT = Scenario.load("paper", hours=4)
+COMMON = {"steps": 4096, "num_envs": 32, "validations": 4, "validation_cars": 1500}
+OFF_POLICY = {**COMMON, "learning_starts": 512, "buffer_size": 2048, "batch_size": 64}
+TINY = {
+    "ppo": {**COMMON, "n_steps": 8, "batch_size": 128},
+    "dqn": {**OFF_POLICY, "target_update_interval": 320},
+    "sac": {**OFF_POLICY, "ent_coef": "auto"},
+}
+
+
+def weights(agent):
+    return torch.cat([value.flatten() for value in agent.network.state_dict().values()])
+
+
+def curve(folder):
+    points = json.loads((folder / "run.json").read_text())["learning_curve"]
+    return [(point["steps"], point["profit_per_hour"]) for point in points]
+
+
+def interrupt_at(steps):
+    def progress(done, total, profit):
+        if done >= steps:
+            signal.raise_signal(signal.SIGINT)
+
+    return progress
+
+
+@pytest.fixture(scope="module", params=TINY)
+def run(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    agent = train(folder, SHORT, algo=request.param, seed=3, recipe=TINY[request.param])
+    return request.param, folder, agent
+
+
+@pytest.fixture
+def copy(tmp_path):
+    """A run's folder that a test may harm."""
+    import agents.trained
+
+    return shutil.copytree(agents.trained._SHIPPED / "ppo", tmp_path / "copy")
+
+
+def test_ppo_learns_from_reward_alone(tmp_path):
+    recipe = {"steps": 400_000, "num_envs": 256, "validations": 2, "validation_cars": 20_000}
+    agent = train(tmp_path, recipe=recipe)
+    assert evaluate(agent, episodes=300).profit_per_hour > 315  # JoAP's
+
+
+def test_a_resumed_run_ends_as_the_unbroken_one_does(run, tmp_path):
+    algo, folder, agent = run
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path, SHORT, algo=algo, seed=3, recipe=TINY[algo], progress=interrupt_at(2300))
+    stopped = evaluate(load_agent(tmp_path), episodes=5)
+    assert stopped.arrivals_per_hour > 0
+    assert torch.equal(weights(resume(tmp_path)), weights(agent))
+    assert curve(tmp_path) == curve(folder)
+    assert not (tmp_path / "checkpoint.pt").exists()
+
+
+def test_a_killed_run_resumes_from_its_last_checkpoint(run, tmp_path):
+    algo, folder, _ = run
+
+    def die(done, total, profit):
+        if done > 1500:
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        train(tmp_path, SHORT, algo=algo, seed=3, recipe=TINY[algo], progress=die)
+    resume(tmp_path)
+    assert curve(tmp_path) == curve(folder)
+
+
+def test_the_kept_agent_is_the_one_that_validated_best(run):
+    _, folder, agent = run
+    result = evaluate(agent, episodes=21, seed=private_seed("validation"))
+    assert result.profit_per_hour == pytest.approx(max(profit for _, profit in curve(folder)))
+
+
+def test_sb3_opens_the_model_and_it_acts_alike(run):
+    algo, folder, agent = run
+    model = getattr(stable_baselines3, algo.upper()).load(folder / "model.zip")
+    theirs, ours = (evaluate(each, SHORT, 20).profit_per_hour for each in (model, agent))
+    assert theirs == pytest.approx(ours, rel=1e-4)
+
+
+def test_the_run_is_recorded(run):
+    algo, folder, _ = run
+    record = json.loads((folder / "run.json").read_text())
+    assert (record["algo"], record["seed"], record["status"]) == (algo, 3, "finished")
+    assert record["versions"]["torch"] == torch.__version__
+    assert Scenario.load(record["scenario"]) == SHORT
+    board = EventAccumulator(str(folder / "tensorboard")).Reload()
+    logged = [(event.step, event.value) for event in board.Scalars("validation/profit_per_hour")]
+    assert np.allclose(logged, curve(folder))
+
+
+def test_seeds_differ_and_the_callers_generators_are_left_alone(tmp_path):
+    before = random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()  # noqa: NPY002
+    one, two = (train(tmp_path / str(s), SHORT, seed=s, recipe=TINY["ppo"]) for s in (1, 2))
+    after = random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()  # noqa: NPY002
+    assert before == after
+    assert not torch.equal(weights(one), weights(two))
+
+
+def test_results_are_not_overwritten_unasked(copy):
+    before = (copy / "model.zip").read_bytes()
+    with pytest.raises(InputError, match="not empty"):
+        train(copy, recipe=TINY["ppo"])
+    with FileLock(copy / ".lock"), pytest.raises(InputError, match="another process"):
+        train(copy, recipe=TINY["ppo"], overwrite=True)
+    assert (copy / "model.zip").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("algo", "recipe", "cause"),
+    [
+        ("pop", {}, "did you mean 'ppo'"),
+        ("ppo", {"gama": 0.9}, "did you mean 'gamma'"),
+        ("ppo", {"steps": 0}, "steps must be at least 1"),
+        ("ppo", {"learning_rate": float("nan")}, "learning_rate must be a finite"),
+        ("dqn", {"discrete": False}, "discrete actions only"),
+    ],
+)
+def test_a_bad_recipe_leaves_nothing_behind(tmp_path, algo, recipe, cause):
+    with pytest.raises(InputError, match=cause):
+        train(tmp_path / "run", algo=algo, recipe=recipe)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_damaged_checkpoint_is_refused(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path, SHORT, recipe=TINY["ppo"], progress=interrupt_at(0))
+    assert len(curve(tmp_path)) == 2
+    (tmp_path / "checkpoint.pt").write_bytes(b"cut short")
+    with pytest.raises(InputError, match="cannot resume"):
+        resume(tmp_path)
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return open, (str(self.path), "w")
+
+
+@pytest.mark.filterwarnings("ignore:Detected pickle protocol")
+def test_loading_runs_no_pickle(copy):
+    with zipfile.ZipFile(copy / "model.zip") as archive:
+        tensors = archive.read("policy.pth")
+    trap = pickle.dumps(Trap(copy / "sprung"))
+    with zipfile.ZipFile(copy / "model.zip", "w") as archive:
+        archive.writestr("data", trap)
+        archive.writestr("policy.pth", tensors)
+    assert torch.equal(weights(load_agent(copy)), weights(load_agent("ppo")))
+    with zipfile.ZipFile(copy / "model.zip", "w") as archive:
+        archive.writestr("policy.pth", trap)
+    with pytest.raises(InputError, match="damaged"):
+        load_agent(copy)
+    assert not (copy / "sprung").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("{", "damaged"),
+        ("[]", "damaged"),
+        ('{"format": 1}', "algo is missing"),
+        ('{"format": 2}', "format 2"),
+    ],
+)
+def test_a_bad_record(copy, text, cause):
+    (copy / "run.json").write_text(text)
+    with pytest.raises(InputError, match=cause):
+        load_agent(copy)
+
+
+def test_another_scenario_gives_a_notice_or_an_error():
+    with pytest.warns(UserWarning, match="differs in wait_penalty_per_min"):
+        load_agent("ppo", Scenario.load(wait_penalty_per_min=1))
+    with pytest.raises(InputError, match="trained with 4 ports"):
+        load_agent("ppo", Scenario.load(ports=6))
+
+
+@pytest.mark.parametrize(("name", "least"), [("ppo", 0.995), ("dqn", 0.98), ("sac", 0.98)])
+def test_shipped_agents(name, least):
+    agent = load_agent(name)
+    assert evaluate(agent, episodes=5000).profit_per_hour >= least * 338.4
+    env = gym.make("EVStation-v0")
+    assert env.action_space.contains(agent.predict(env.reset(seed=0)[0])[0])

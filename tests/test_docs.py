@@ -1,0 +1,68 @@
+"""The examples, and every `bash` and `python` block of the docs, run as a user would run them."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def run(tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "train.py", tmp_path)
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
+    def command(*arguments):
+        done = subprocess.run(
+            arguments, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert done.returncode == 0, f"{arguments[-1]}\n{done.stderr}"
+        return done.stdout
+
+    return command
+
+
+def figures(printed):
+    return [float(number) for number in re.findall(r"[-+]?\d+\.\d", printed)]
+
+
+def test_plain_sb3(run):
+    printed = run(sys.executable, "examples/plain_sb3.py", "1")
+    assert [line.split(":")[0] for line in printed.splitlines()] == ["raw reward", "port rent"]
+    assert figures(printed)[0] < 338.4
+
+
+def test_custom_policy(run):
+    profit, _, share, *_ = figures(run(sys.executable, "examples/custom_policy.py"))
+    assert share == pytest.approx(100 * profit / 338.4, abs=0.2)
+
+
+def test_vector_loop(run):
+    assert figures(run(sys.executable, "examples/vector_loop.py")) == [pytest.approx(314.8, abs=1)]
+
+
+@pytest.mark.skipif(not shutil.which("bash"), reason="the docs' commands are for bash")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_blocks_run_in_order(page, run, tmp_path):
+    blocks = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    for language, code in blocks:
+        if language == "toml" and (name := re.match(r"# (\w+\.toml)", code)):
+            (tmp_path / name[1]).write_text(code)
+        elif language == "python":
+            run(sys.executable, "-c", code)
+        # The README's set-up lines install the project and run these very tests.
+        elif language == "bash" and "venv" not in code:
+            run("bash", "-euc", code)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -33,8 +33,8 @@ class Standardised(BaseFeaturesExtractor):
         full = scenario.ports / scenario.parking_spaces
         scales = {
             "cars_present": (full, 0.5 / full),
-            "time_of_day": (0.5, 1.0),
-            "time_left": (0.5, 1.0),
+            "time_of_day": (0.5, 3.0),
+            "time_left": (0.5, 3.0),
             "near_close": (0.0, 4.0),
             "arrival_rate": _spread(seen.seen_rate, cars),
             "energy_cost": _spread(seen.seen_cost, cars),

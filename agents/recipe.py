@@ -11,6 +11,8 @@ from ev_station_env.errors import InputError, suggest
 from ev_station_env.files import read_toml
 from ev_station_env.validation import NonNegative, Number, Positive, Whole, explain
 
+_LEAST_ROLLOUTS = 32
+
 Count = Annotated[Whole, Field(ge=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Switch = Annotated[bool, Field(strict=True)]
@@ -39,6 +41,10 @@ class Recipe(BaseModel):
         """The settings that go to SB3's constructor as they are."""
         return self.model_dump(exclude=set(Recipe.model_fields))
 
+    def for_a_short_run(self) -> dict[str, int]:
+        """The settings to shrink where `steps` is too few for the tuned ones to learn anything."""
+        return {}
+
 
 class PPORecipe(Recipe):
     n_steps: Count
@@ -58,6 +64,10 @@ class PPORecipe(Recipe):
             raise ValueError(f"n_steps times num_envs must be from 2 to {2**24:,}")
         return self
 
+    def for_a_short_run(self) -> dict[str, int]:
+        envs = min(max(self.steps // (_LEAST_ROLLOUTS * self.n_steps), 32), self.num_envs)
+        return {"num_envs": envs, "batch_size": max(self.batch_size * envs // self.num_envs, 2)}
+
 
 class _OffPolicyRecipe(Recipe):
     buffer_size: Annotated[Count, Field(le=2**24)]
@@ -67,6 +77,9 @@ class _OffPolicyRecipe(Recipe):
     gradient_steps: Count
     gamma: Share
     n_steps: Count = 1
+
+    def for_a_short_run(self) -> dict[str, int]:
+        return {"learning_starts": min(self.learning_starts, self.steps // 10)}
 
 
 class DQNRecipe(_OffPolicyRecipe):
@@ -105,7 +118,8 @@ def load_recipe(algo: str, overrides: Mapping[str, Any] | None = None) -> Recipe
         raise InputError(f"unknown algorithm {algo!r}: {suggest(str(algo), ALGORITHMS)}")
     tuned = read_toml(Path(__file__).parent / "recipes" / f"{algo}.toml")
     try:
-        return ALGORITHMS[algo](**{**tuned, **(overrides or {})})
+        recipe = ALGORITHMS[algo](**{**tuned, **(overrides or {})})
+        return ALGORITHMS[algo](**{**tuned, **recipe.for_a_short_run(), **(overrides or {})})
     except ValidationError as error:
         faults = explain(error, {"": ALGORITHMS[algo].model_fields})
         raise InputError(f"{algo} recipe: {faults}") from None

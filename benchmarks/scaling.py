@@ -43,9 +43,8 @@ def main() -> None:
         play(**overrides)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        print(
-            f"{title:32} {seconds:6.3f} s {1e9 * seconds / cars:6.1f} ns a car {peak / 2**20:6.1f} MiB"
-        )
+        each = 1e9 * seconds / cars
+        print(f"{title:32} {seconds:6.3f} s {each:6.1f} ns a car {peak / 2**20:6.1f} MiB")
 
 
 if __name__ == "__main__":

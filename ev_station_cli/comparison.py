@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from baselines.optimum import Optimum, solve_optimum
+from baselines.threshold import Threshold
 from ev_station_cli.policies import Maker
 from ev_station_cli.terminal import progress_bar
 from ev_station_env.evaluation import count_episodes, evaluate
@@ -48,6 +49,14 @@ class Comparison:
     def analytical_profit_per_hour(self, name: str) -> float | None:
         """What a policy's own plan expects in the steady state, if it has one."""
         return getattr(self.policies[name], "analytical_profit_per_hour", None)
+
+    def longest_waits_min(self, name: str) -> dict[str, float]:
+        """By a period's start, the longest wait that a threshold rule admits. Else empty."""
+        policy = self.policies[name]
+        if not isinstance(policy, Threshold):
+            return {}
+        starts = (period.start for period in policy.scenario.periods)
+        return dict(zip(starts, policy.longest_wait_min.tolist(), strict=True))
 
     def notes(self) -> list[str]:
         """Sentences that belong under any table of these results."""
@@ -95,7 +104,11 @@ class Comparison:
         }
 
     def _policy_dict(self, name: str) -> dict[str, Any]:
-        result = self.results[name]
+        result, waits = self.results[name], self.longest_waits_min(name)
+        figures = result.to_dict()
+        for period in figures["periods"]:
+            if period["start"] in waits:
+                period["longest_wait_min"] = json_number(waits[period["start"]])
         differences = {
             other: dict(
                 zip(
@@ -111,7 +124,7 @@ class Comparison:
             "share_of_optimum": self.share(name),
             "regret_per_hour": self.optimum.profit_per_hour - result.profit_per_hour,
             "analytical_profit_per_hour": self.analytical_profit_per_hour(name),
-            **result.to_dict(),
+            **figures,
             "differences": differences,
         }
 

@@ -64,17 +64,19 @@ def ranking(comparison: Comparison) -> Table:
 
 def by_period(comparison: Comparison, name: str) -> Table:
     """One policy, one row a period."""
+    waits = comparison.longest_waits_min(name)
     rows = [
         [
             period.start,
             interval(period.profit_per_hour, period.profit_ci95),
             f"{period.mean_price:,.3f}",
+            *([f"{waits.get(period.start, math.nan):,.1f}"] if waits else []),
             *_service(period),
         ]
         for period in comparison.results[name].periods
     ]
-    columns = ["from", f"{comparison.scenario.currency}/h", "price", *_SERVICE_COLUMNS]
-    return Table(f"{name}, by period", columns, rows)
+    columns = ["from", f"{comparison.scenario.currency}/h", "price", *["wait limit"] * bool(waits)]
+    return Table(f"{name}, by period", columns + _SERVICE_COLUMNS, rows)
 
 
 def print_comparison(comparison: Comparison, periods: bool = False) -> None:

@@ -69,6 +69,8 @@ def command(
 
             def progress(done: int, total: int, profit_per_hour: float) -> None:
                 nonlocal reached
+                if overwrite and not done:  # The folder is ours now, and its old agent gone.
+                    export.remove_results(folder)
                 advance(done / total - reached, f"{profit_per_hour:,.1f} {station.currency}/h")
                 reached = done / total
 

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -29,6 +30,13 @@ def test_json_holds_what_the_library_finds(cli):
         row["profit_per_hour"] - best["profit_per_hour"]
     )
     assert paired["profit_ci95"] < row["profit_ci95"] + best["profit_ci95"]
+
+
+def test_thresholds_sign_is_shown(cli):
+    rule = ["evaluate", "threshold:price=9,longest_wait_min=7.5", *SMALL]
+    (result,) = cli(*rule, "--json").json()["policies"].values()
+    assert [period["longest_wait_min"] for period in result["periods"]] == [7.5]
+    assert re.search(r"08:00 .* 9\.000 +7\.5 ", cli(*rule, "--by-period").out)
 
 
 def test_a_bound_is_never_called_the_optimum(cli):

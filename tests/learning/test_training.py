@@ -61,7 +61,8 @@ def copy(tmp_path):
 
 
 def test_ppo_learns_from_reward_alone(tmp_path):
-    recipe = {"steps": 400_000, "num_envs": 256, "validations": 2, "validation_cars": 20_000}
+    # Too few steps for the tuned batch of environments, which must shrink to suit.
+    recipe = {"steps": 250_000, "validations": 2, "validation_cars": 20_000}
     agent = train(tmp_path, recipe=recipe)
     assert evaluate(agent, episodes=300).profit_per_hour > 315  # JoAP's
 

@@ -121,6 +121,8 @@ class TariffSettings(FileSettings):
     time_column: str | None = None
     hour_column: str | None = None
     price_column: str | None = None
+    times_mark: Literal["start", "end"] | None = None
+    """Which side of its period a row's time is."""
 
     @classmethod
     def option(cls, key: str, value: str) -> str:

@@ -64,7 +64,7 @@ def command(
         _option(
             "KEY=VALUE",
             "How to read --tariff: unit, price_column, time_column, hour_column, date_order, "
-            "written_in, decimal, encoding or sheet. Repeatable.",
+            "written_in, times_mark, decimal, encoding or sheet. Repeatable.",
         ),
     ] = None,
     # What settles an ambiguous log

@@ -1,13 +1,16 @@
 """Lengths of stay: "1:28:23", "1h 28m", "PT88M", or a number whose unit the header gives."""
 
+import copy
 import math
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
 from ev_station_env.log_settings import LogSettings
+from ev_station_env.logs import vocabulary as terms
 from ev_station_env.logs.column import Column
 from ev_station_env.logs.quantities import is_number, read_numbers, typical, unit_of
 from ev_station_env.logs.report import Report
@@ -76,6 +79,38 @@ def read_durations_s(
         raise InputError(f"{quote(column.name)} does not state its unit; settle it with {options}")
     report.choices["duration"] = f"{likely[0]}, the only unit that gives a possible power"
     return readings[likely[0]]
+
+
+def require_whole_stay(
+    stay: Column,
+    stay_s: Floats,
+    columns: Iterable[Column],
+    energy_kwh: Floats,
+    settings: LogSettings,
+    report: Report,
+) -> None:
+    """Refuse a stay that is shorter than the charging: "Parking time" may be the idle part."""
+    unit = report.choices["duration"].split(",")[0]
+    alike = settings.model_copy(update={"duration_unit": unit if unit in _UNIT_S else None})
+    for other in columns:
+        if other is stay or not (terms.DURATION(other.name) and terms.CHARGING(other.name)):
+            continue
+        for reading in (settings.model_copy(update={"duration_unit": None}), alike):
+            try:
+                charging_s = read_durations_s(other, energy_kwh, reading, copy.deepcopy(report))
+            except InputError:
+                continue
+            known = ~np.isnan(stay_s + charging_s + energy_kwh)
+            # Either column may be rounded, and a few rows may be faulty.
+            shorter = int((known & (stay_s < 0.9 * charging_s - 60)).sum())
+            if shorter > 0.05 * known.sum():
+                raise InputError(
+                    f"{quote(stay.name)} is shorter than {quote(other.name)} in {shorter} rows, so "
+                    "it may be only the idle time after charging. Name the stay with "
+                    f"{settings.column_option('duration')}; if the port was held for both, first "
+                    "add a column of their sum"
+                )
+            break
 
 
 def _unit_named(word: str) -> str | None:

@@ -10,6 +10,7 @@ from ev_station_env.errors import InputError
 from ev_station_env.log_settings import LogSettings, zone_name
 from ev_station_env.logs import stamps, times
 from ev_station_env.logs.column import Column
+from ev_station_env.logs.named_clocks import require_own_clock
 from ev_station_env.logs.report import Sieve
 from ev_station_env.logs.roles import Roles
 from ev_station_env.logs.stamps import DAY_S
@@ -37,7 +38,8 @@ def read_times(table: Table, roles: Roles, settings: LogSettings, sieve: Sieve) 
     start = times.combine(date, clock, order).with_offsets(_labelled_offsets(roles.timezone))
     _drop_unknown_starts(table, date, clock, start, settings, sieve)
     zone = _station_zone(roles.timezone, settings, sieve)
-    times.note_other_clock(roles.start.name, zone, settings, table.report)
+    if np.isnan(start.offset_s[sieve.kept]).any():
+        require_own_clock([each.column.name for each in (date, clock) if each], zone, settings)
     start_s = times.localise(start, sieve.kept, zone, settings, table.report)
     if end_date:
         end = times.combine(end_date, end_clock, order)

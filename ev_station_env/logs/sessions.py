@@ -11,7 +11,7 @@ from ev_station_env.files import PathLike
 from ev_station_env.log_settings import LogSettings
 from ev_station_env.logs.column import Column
 from ev_station_env.logs.coverage import Coverage, date_range_s, find_coverage
-from ev_station_env.logs.durations import read_durations_s
+from ev_station_env.logs.durations import read_durations_s, require_whole_stay
 from ev_station_env.logs.energy import read_energy_kwh
 from ev_station_env.logs.quantities import typical
 from ev_station_env.logs.report import Report, Sieve
@@ -87,6 +87,9 @@ def read_sessions(
             if sieve.widespread(unreadable := np.isnan(stay_s) & ~roles.duration.missing):
                 place = table.place(roles.duration, sieve.first(unreadable))
                 raise InputError(f"many durations cannot be read: {place}; see --column")
+            if settings.columns.duration is None:
+                columns = table.columns.values()
+                require_whole_stay(roles.duration, stay_s, columns, known_kwh, settings, report)
         _drop_bad_energy(table, roles, energy_kwh, settings, sieve)
         stay_s = _check_stays(table, roles, stay_s, energy_kwh, sieve)
         _drop_duplicates(roles, when.start_s, stay_s, energy_kwh, sieve)

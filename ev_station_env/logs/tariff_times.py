@@ -13,6 +13,7 @@ from ev_station_env.log_settings import TariffSettings
 from ev_station_env.logs import times
 from ev_station_env.logs import vocabulary as terms
 from ev_station_env.logs.column import Column
+from ev_station_env.logs.named_clocks import column_offsets, require_own_clock
 from ev_station_env.logs.quantities import is_number
 from ev_station_env.logs.report import Sieve
 from ev_station_env.logs.roles import mostly, only, prefer
@@ -24,6 +25,7 @@ _TIME_KINDS = (terms.START, terms.ANY_TIME, terms.PERIOD, terms.END)
 _RANGE = re.compile(r"(.*\d:\d\d\S*(?: ?[AP]M)?(?: \(?[A-Z]{3,4}\)?)?) (?:[-–—/]|to|bis) +(\d.*)")
 _CLOCK_RANGE = re.compile(r"(\d\d?)(:\d\d)?(?::00)? ?h?\s*[-–—]\s*(\d\d?)(:\d\d)?(?::00)? ?h?")
 _TIGHT_RANGE = re.compile(r"(.*\d:\d\d)[-–](\d\d?:\d\d)")
+_AEMO_TIME = "SETTLEMENTDATE"  # The end of an interval, in the Australian market.
 _NUMBERED = re.compile(r"(?:HE? ?)?(\d{1,3})(?:Q([1-4])|[ABXab*])?")
 
 
@@ -55,10 +57,11 @@ def read_periods(table: Table, zone: str | None, settings: TariffSettings, sieve
         )
     used = {"time": date, "hour": clock}
     table.report.columns.update({role: each.name for role, each in used.items() if each})
-    names = tuple(name for name in table.header if is_time_header(name))
+    names = tuple(name for name in table.header if is_time_header(name) or terms.ZONE(name))
     names += tuple(table.report.columns.values())
     if date is None:
-        periods = _schedule(table, shown, columns, names, sieve)
+        _require_local_schedule(table, shown, zone, settings)
+        periods = _schedule(table, shown, columns, names, settings, sieve)
     else:
         periods = Periods(_dated(table, date, clock, zone, settings, sieve), names)
     if sieve.widespread(unreadable := np.isnan(periods.start_s)):
@@ -116,30 +119,82 @@ def _dated(
 ) -> Floats:
     sieve.drop("no time", date.missing)
     parsed = times.parse_column(date)
+    numbered = clock if clock and mostly(clock, _is_numbered) else None
+    marks = parsed if clock is None or numbered else times.parse_column(clock)
+    stated = times.header_offset(numbered.name) if numbered else None
+    zones = _zone_column(table)
     # The date matters to an hour's mean only through daylight saving, when clocks are converted.
-    marks = parsed if clock is None or mostly(clock, _is_numbered) else times.parse_column(clock)
     offsets = times.combine(parsed, None if marks is parsed else marks, "dmy").offset_s
-    matters = bool(settings.written_in or not np.isnan(offsets).all())
-    order = times.date_order([parsed], settings, table.report, matters)
-    if clock and mostly(clock, _is_numbered):
+    matters = bool(settings.written_in or (zones and zone) or not np.isnan(offsets).all())
+    order = times.date_order([parsed], settings, table.report, matters or stated is not None)
+    start = times.combine(parsed, None if marks is parsed else marks, order)
+    if not zones and np.isnan(start.offset_s[sieve.kept & ~np.isnan(start.written)]).any():
+        require_own_clock([each.name for each in (date, clock) if each], zone, settings)
+    if numbered:
         days = times.midnights(parsed, order)
-        start = times.combine(parsed, None, order)
-        start = replace(start, written=days + _numbered_s(clock, days, sieve))
-    else:
-        start = times.combine(parsed, marks if clock else None, order)
-        if _marks_ends(marks) and not _is_range(table, marks.column):
-            steps = np.diff(np.unique(start.written[~np.isnan(start.written)]))
-            start = replace(start, written=start.written - (steps.min() if len(steps) else 0))
-            table.report.choices["periods"] = "each time marks its period's end"
-    times.note_other_clock(date.name, zone, settings, table.report)
+        start = replace(start, written=days + _numbered_s(numbered, days, sieve))
+        start = start.with_offsets(math.nan if stated is None else stated)
+    elif not _is_range(table, marks.column) and _marks_ends(marks, settings, start.written):
+        steps = np.diff(np.unique(start.written[~np.isnan(start.written)]))
+        start = replace(start, written=start.written - (steps.min() if len(steps) else 0))
+        table.report.choices["periods"] = "each time marks its period's end"
+    if zones and np.isnan(start.offset_s[sieve.kept]).any():
+        table.report.columns["timezone"] = zones.name
+        start = start.with_offsets(column_offsets(zones, start.written, zone, settings))
+    # AEMO's times are on its market's clock, which has no summer time.
+    if date.name == _AEMO_TIME and not settings.written_in:
+        table.report.notes.append(
+            f"If {quote(date.name)} is in AEMO's market time, convert it with --timezone and "
+            f"{settings.option('written_in', 'Australia/Brisbane')}."
+        )
     return times.localise(start, sieve.kept, zone, settings, table.report)
 
 
-def _marks_ends(parsed: times.Parsed) -> bool:
+def _zone_column(table: Table) -> Column | None:
+    """The column that names the starts' time zone."""
+    found = [c for c in table.columns.values() if terms.ZONE(c.name) and c.sample()]
+    found = [column for column in found if times.kind_of(column) not in ("date", "datetime")]
+    return next(iter(prefer(found, lambda name: not terms.METER_END(name))), None)
+
+
+def _marks_ends(
+    parsed: times.Parsed, settings: TariffSettings, written: Floats | None = None
+) -> bool:
     """Whether times are those of the periods' ends: so named, or running to 24:00."""
     name, seconds = parsed.column.name, parsed.seconds
+    if settings.times_mark or terms.START(name):
+        return settings.times_mark == "end"
     to_midnight = (seconds == DAY_S).any() and not (seconds == 0).any()
-    return not terms.START(name) and (terms.END(name) or bool(to_midnight))
+    if terms.END(name) or name == _AEMO_TIME or to_midnight:
+        return True
+    known = np.unique(written[~np.isnan(written)]) if written is not None else np.empty(0)
+    if len(known) > 2 and known[-1] % DAY_S == 0 and known[0] % DAY_S == known[1] - known[0]:
+        raise InputError(
+            f"{quote(name)} runs from one step after midnight to midnight, so its times may be the "
+            f"ends of their periods; settle it with {settings.option('times_mark', 'end')} or "
+            + settings.option("times_mark", "start")
+        )
+    return False
+
+
+def _require_local_schedule(
+    table: Table, clock: Column, zone: str | None, settings: TariffSettings
+) -> None:
+    """A schedule has no dates, so it cannot be converted across daylight saving."""
+    if settings.written_in == zone and zone:
+        return
+    zones = _zone_column(table)
+    names = [clock.name, *map(as_text, zones.sample() if zones else ())]
+    require_own_clock(names, zone, settings)
+    stated = {times.header_offset(name) for name in names} - {None}
+    seasons = np.array([0.0, 181.0 * DAY_S]) + 55 * 365.25 * DAY_S  # January and July 2025.
+    kept = set(times.offsets_in(seasons, zone).tolist()) if zone else set()
+    if settings.written_in or (stated and stated != kept):
+        raise InputError(
+            "it is a daily schedule on another clock, and has no dates to convert it by. Write it "
+            "in local time, or keep it as it is with --timezone and the same zone in "
+            + settings.option("written_in", "ZONE")
+        )
 
 
 def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
@@ -152,13 +207,19 @@ def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
     per_day = np.select([np.abs(counts - 24) <= 1, np.abs(counts - 48) <= 2], [24, 48], longest)
     # On these days the numbers run on across the change, so they are not clock hours.
     sieve.drop("no time", column.missing)
-    sieve.drop("day of a clock change", np.abs(counts - per_day) == per_day / 24)
+    if times.header_offset(column.name) is None:
+        sieve.drop("day of a clock change", np.abs(counts - per_day) == per_day / 24)
     sieve.report.choices["periods"] = f"numbered through the day; {first} begins at midnight"
     return np.where(numbers - first < per_day, (numbers - first) * DAY_S / per_day, math.nan)
 
 
 def _schedule(
-    table: Table, clock: Column, columns: list[Column], names: tuple[str, ...], sieve: Sieve
+    table: Table,
+    clock: Column,
+    columns: list[Column],
+    names: tuple[str, ...],
+    settings: TariffSettings,
+    sieve: Sieve,
 ) -> Periods:
     sieve.drop("no time", clock.missing)
     if mostly(clock, _is_numbered):
@@ -168,7 +229,7 @@ def _schedule(
     ends = [c for c in columns if terms.END(c.name) and times.kind_of(c) == "clock"]
     if _is_range(table, clock):
         ends = [_range_side(table.columns[clock.name], 2)]
-    elif _marks_ends(parsed):
+    elif _marks_ends(parsed, settings):
         known = np.unique(start_s[~np.isnan(start_s)])
         return Periods(known[np.searchsorted(known, start_s) - 1], names, True, start_s)
     return Periods(start_s, names, True, times.parse_column(ends[0]).seconds if ends else None)

@@ -179,21 +179,6 @@ def header_offset(name: str) -> int | None:
     return 0 if is_utc else None
 
 
-def note_other_clock(name: str, zone: str | None, settings: FileSettings, report: Report) -> None:
-    """Warn where a header such as "Time (CET)" names a clock that the station does not keep."""
-    labels = re.findall(r"(?<![A-Za-z])[A-Z]{2,3}[TZ](?![A-Za-z])", name)
-    said = {offset for label in labels if (offset := stamps.offset_of(label))}
-    if not (zone and said) or settings.written_in:
-        return
-    seasons = [pd.Timestamp(2025, month, 15, tz=zone) for month in (1, 7)]
-    standard_s = min((each.utcoffset() or pd.Timedelta(0)).total_seconds() for each in seasons)
-    if standard_s not in said and {each.tzname() for each in seasons}.isdisjoint(labels):
-        report.notes.append(
-            f"{quote(name)} names a clock other than that of {zone}, but is read as local time. "
-            f"To convert it, pass {settings.option('written_in', 'ZONE')}."
-        )
-
-
 def localise(
     times: Times, rows: Bools, zone: str | None, settings: FileSettings, report: Report
 ) -> Floats:

@@ -243,3 +243,15 @@ def test_days_of_the_week(tmp_path):
     assert sessions.energy_kwh.tolist() == weekend
     assert STARTS[-1].date() == dt.date(2024, 1, 24)
     assert sessions.coverage.days == 6
+
+
+def test_parking_time_is_the_stay_only_if_it_covers_the_charging(tmp_path):
+    def log(charging, parking):
+        body = zip(STARTS, STAYS, ENERGIES, strict=True)
+        header = ["Start", "Charging time", "Parking time", "Energy (kWh)"]
+        return [header, *([iso(a), charging * stay, parking * stay, e] for a, stay, e in body)]
+
+    assert_is_the_sample(read(tmp_path, log(0.5, 1)))
+    with pytest.raises(InputError, match=r"'Parking time' is shorter.*--column duration="):
+        read(tmp_path, log(1, 0.1))
+    assert_is_the_sample(read(tmp_path, log(1, 0.1), columns={"duration": "Charging time"}))

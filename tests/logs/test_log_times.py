@@ -223,9 +223,12 @@ def test_a_length_of_time_is_not_taken_for_a_time_of_day(tmp_path):
         read(tmp_path, log)
 
 
-def test_a_header_that_names_another_clock_is_noted(tmp_path):
+def test_a_header_that_names_another_clock_is_refused(tmp_path):
     log = [["Start (CET)", "End (CET)", "kWh"], *rows()]
-    assert "--written-in" in read(tmp_path, log, timezone="Europe/Lisbon").report.notes[0]
+    with pytest.raises(InputError, match="--written-in"):
+        read(tmp_path, log, timezone="Europe/Lisbon")
+    moved = read(tmp_path, log, timezone="Europe/Lisbon", written_in="Europe/Paris")
+    assert (read(tmp_path, log).start_s - moved.start_s == 3600).all()
     assert read(tmp_path, log, timezone="Europe/Madrid").report.notes == []
 
 

@@ -106,12 +106,13 @@ def solve_grid(
     *,
     ports: int | None = None,
     rents: Floats | None = None,
-    snapshots: int = 0,
+    keep_left_min: Floats | None = None,
 ) -> Solved:
     """Solve the station or, given `rents` by period, a group of `ports` within it.
 
     A group pays a fee for each car that it takes, and its gain includes its ports' share of the
-    fees of all cars. `bounds.py` says why.
+    fees of all cars. `bounds.py` says why. Values are kept at the steps nearest to
+    `keep_left_min`, which are times before the close.
     """
     ports = ports or scenario.ports
     task = _task(scenario, grid)
@@ -119,7 +120,8 @@ def solve_grid(
     middles = np.maximum(middles, 0)
     fees = np.zeros_like(task.bonus) if rents is None else _fees(scenario, rents, middles)
     task = task._replace(bonus=task.bonus - fees)
-    kept = _snapshot_slots(grid.slots(scenario), snapshots)
+    wanted = np.rint(np.zeros(0) if keep_left_min is None else keep_left_min / grid.step_min)
+    kept = np.unique(wanted.clip(0, grid.slots(scenario)).astype(np.int64))
     states = grid.states(ports)
     values, empty = np.zeros((len(kept), states), np.float32), np.zeros(len(task.costs))
     rows = Rows(*list_rows(rank_table(ports, grid.levels)))
@@ -191,15 +193,6 @@ def _whole_episode(scenario: Scenario, step: float, empty: Floats) -> tuple[floa
     days = round((scenario.close_min - span) / DAY_MIN)
     daily, earlier = (value(end) - value(end - DAY_MIN) for end in (span, span - DAY_MIN / 2))
     return value(span) + days * daily, days * abs(daily - earlier)
-
-
-def _snapshot_slots(slots: int, count: int) -> Ints:
-    """Evenly spread, and denser near the close, where values change fastest."""
-    if not count:
-        return np.zeros(0, np.int64)
-    even = np.linspace(0, slots, count)
-    late = np.geomspace(1, min(slots, 6 * slots / count + 1), max(count // 4, 2))
-    return np.unique(np.rint(np.concatenate([even, late])).astype(np.int64))
 
 
 def _prices(

@@ -13,10 +13,12 @@ from ev_station_env.scenario import Scenario
 _TOLERANCE = 1e-3  # Of the gain
 _ROUGH_TOLERANCE = 3e-3  # Enough, once a solve takes more than a sixth of the budget
 _LIMIT_TOLERANCE = 1e-4
+_GRIDS_IN_FIT = 4
 _MAX_STATES = 700_000
 _MAX_LEVELS = 600
 _MAX_SLOTS = 50_000
 _SNAPSHOT_VALUES = 16_000_000
+_PILOT_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,10 @@ class Problem:
             and grid.work(self.scenario, self.ports) <= self.budget * share
         )
 
-    def solve(self, grid: Grid, snapshots: int = 0) -> Solved:
+    def solve(self, grid: Grid, keep_left_min: Floats | None = None) -> Solved:
         """One solve."""
         return solve_grid(
-            self.scenario, grid, ports=self.ports, rents=self.rents, snapshots=snapshots
+            self.scenario, grid, ports=self.ports, rents=self.rents, keep_left_min=keep_left_min
         )
 
 
@@ -98,22 +100,52 @@ def refine(problem: Problem, playable: bool = False) -> Refined | None:
     if chosen is None:
         return None
     limit, truncation = chosen
-    steps, gains, refined = [], [], None
-    for grid in _ladder(problem, limit):
+    ladder = _ladder(problem, limit)
+    if len(ladder) < _GRIDS_IN_FIT:
+        return None
+    pace = _pace_of_change(problem, ladder) if playable else None
+    # A policy sees values only at whole steps, so it needs a few within the shortest period.
+    coarsest = problem.scenario.timetable.length_min.min() / 4 if playable else np.inf
+    steps: list[float] = []
+    gains, refined = [], None
+    for grid in ladder:
         if refined is not None:
             error = (refined.error - truncation) / max(refined.gain, 1e-300)
             cheap = problem.affords(grid, 1 / 6)
             enough, levels = (_TOLERANCE, 28) if cheap else (_ROUGH_TOLERANCE, 16)
-            if error <= 1.001 * enough and refined.grid.levels >= levels:
+            fine = refined.grid.levels >= levels and (steps[-1] <= coarsest or not cheap)
+            if error <= 1.001 * enough and fine:
                 break
-        count = int(np.clip(_SNAPSHOT_VALUES // grid.states(problem.ports), 32, 180))
-        solved = problem.solve(grid, count if playable else 0)
+        count = int(np.clip(_SNAPSHOT_VALUES // grid.states(problem.ports), 32, 240))
+        solved = problem.solve(grid, pace and np.interp(np.linspace(0, 1, count), *pace))
         steps.append(grid.step_min)
         gains.append(solved.gain)
-        if len(gains) >= 4:
-            gain, error = _extrapolate(np.array(steps[-4:]), np.array(gains[-4:]))
+        if len(gains) >= _GRIDS_IN_FIT:
+            gain, error = _extrapolate(
+                np.array(steps[-_GRIDS_IN_FIT:]), np.array(gains[-_GRIDS_IN_FIT:])
+            )
             refined = Refined(gain, error + truncation + solved.repeat_error, grid, solved)
     return refined
+
+
+def _pace_of_change(problem: Problem, ladder: list[Grid]) -> tuple[Floats, Floats]:
+    """Where a policy needs its values: a measure from 0 to 1, and the times before the close.
+
+    There is room to keep the values of only some steps. Using stale ones loses about the square
+    of their change for each car, which is least if they are kept at a density of that loss's cube
+    root. A coarse solve shows the change.
+    """
+    scenario, table = problem.scenario, problem.scenario.timetable
+    small = [g for g in ladder if g.states(problem.ports) * g.slots(scenario) <= _PILOT_VALUES]
+    grid = small[-1] if small else ladder[0]
+    solved = problem.solve(grid, grid.step_min * np.arange(grid.slots(scenario) + 1.0))
+    left = solved.snapshot_left_min
+    change = np.square(np.diff(solved.values, axis=0), dtype=np.float64).mean(axis=1)
+    times = np.maximum(scenario.close_min - left, 0)
+    density = np.cbrt(change * np.abs(np.diff(table.integral(table.arrivals_per_min, times))))
+    density = np.convolve(density, np.ones(3))[1:-1]  # A finer grid's steps fall a little aside.
+    measure = np.cumsum([0, *(density + 0.2 * density.mean() + 1e-300)])
+    return measure / measure[-1], left
 
 
 def _ladder(problem: Problem, limit_min: float) -> list[Grid]:

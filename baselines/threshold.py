@@ -10,6 +10,7 @@ from ev_station_env.arrays import Floats
 from ev_station_env.observations import Observations, Situation
 from ev_station_env.policy import Policy, State
 from ev_station_env.scenario import Scenario, ScenarioLike
+from ev_station_env.timetable import DAY_MIN
 
 
 class Threshold(Policy):
@@ -52,9 +53,11 @@ def _tune(scenario: Scenario, prices: Floats | None, waits: Floats | None) -> Ar
 
     scale_min = Observations(scenario).backlog_scale_min
     first_waits = [np.full(count, scale_min * share) for share in (0, 0.25, 0.7, 2, 10)]
+    first_waits += [np.full(count, min(scenario.close_min, DAY_MIN) * share) for share in (0.1, 1)]
+    first_prices = tuning.starting_prices(scenario)[1::2] + tuning.constant_prices(scenario)
     starts = (
         np.array([price, wait])
-        for price in (tuning.starting_prices(scenario)[1::2] if prices is None else [prices])
+        for price in (first_prices if prices is None else [prices])
         for wait in (first_waits if waits is None else [waits])
     )
     start = max(starts, key=profit)

@@ -15,7 +15,7 @@ from ev_station_env.rules import RulePlayer
 from ev_station_env.scenario import Scenario
 from ev_station_env.seeds import private_seed
 
-VERSION = 1
+VERSION = 2
 _LONGEST_HOURS = 7 * 24
 _LOADS = (0.3, 0.45, 0.6, 0.7, 0.8, 0.9, 1.0, 1.15, 1.3, 1.6, 2.0, 3.0, np.inf)
 
@@ -72,6 +72,12 @@ def starting_prices(scenario: Scenario) -> list[Floats]:
     return [prices[np.where(load <= most, margin, -np.inf).argmax(axis=1)] for most in _LOADS]
 
 
+def constant_prices(scenario: Scenario) -> list[Floats]:
+    """A few prices for the whole day, which start better where periods share one queue."""
+    prices = np.linspace(*scenario.price_range, 6, endpoint=False)
+    return [np.full(len(scenario.periods), price) for price in prices]
+
+
 def price_steps(scenario: Scenario, prices: Floats) -> Floats:
     """A first step for each period's price: about a tenth of the demand, and 0 if unreached."""
     low, high = scenario.price_range
@@ -92,7 +98,7 @@ def best_prices(scenario: Scenario, **rule: float) -> Floats:
         def profit(prices: Floats) -> float:
             return float(player.play(prices, **rule)["profit"].sum())
 
-        start = max(starting_prices(scenario), key=profit)
+        start = max(starting_prices(scenario) + constant_prices(scenario), key=profit)
         low, high = (np.full_like(start, limit) for limit in scenario.price_range)
         return {"prices": climb(profit, start, price_steps(scenario, start), low, high)}
 

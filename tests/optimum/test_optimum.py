@@ -113,3 +113,32 @@ def test_a_share_runs_from_turning_everyone_away_to_the_optimum():
     optimum = Optimum(-20.0, "solved", 0.1, floor_per_hour=-100.0)
     assert [optimum.share(profit) for profit in (-100, -40, -20)] == [0, 0.75, 1]
     assert Optimum(200.0, "solved", 0.1, 0.0).share(150) == 0.75
+
+
+def rush(minutes, arrivals_per_hour):
+    starts = {"08:00": 1, "17:00": arrivals_per_hour, f"17:{minutes:02}": 1}
+    periods = [
+        {"start": start, "arrivals_per_hour": rate, "energy_cost_per_kwh": 0.1}
+        for start, rate in starts.items()
+    ]
+    return Scenario.load("paper", ports=2, periods=periods)
+
+
+# Two minutes are about one step of the grid, which is as finely as the policy knows the clock.
+@pytest.mark.parametrize(("minutes", "rate", "loss"), [(30, 60, 0.005), (2, 600, 0.015)])
+def test_optimal_keeps_up_with_a_short_rush(minutes, rate, loss):
+    policy = Optimal(rush(minutes, rate))
+    played = evaluate(policy, episodes=20_000).profit_per_hour
+    assert played == pytest.approx(policy.optimum.profit_per_hour, rel=loss)
+
+
+def test_threshold_finds_a_rule_that_queues_cars_for_cheap_energy():
+    periods = [
+        {"start": "08:00", "arrivals_per_hour": 10, "energy_cost_per_kwh": 20},
+        {"start": "10:00", "arrivals_per_hour": 0, "energy_cost_per_kwh": 0},
+    ]
+    night = Scenario.load(
+        ports=1, hours=8, wait_penalty_per_min=0.001, price_min=5, periods=periods
+    )
+    by_hand = evaluate(Threshold(night, price=7.5, longest_wait_min=1000))
+    assert evaluate(Threshold(night)).profit_per_hour > 0.99 * by_hand.profit_per_hour > 20

@@ -39,7 +39,7 @@ HyperparameterOption = Annotated[
     typer.Option("--hp", metavar="KEY=VALUE", help="Override one recipe setting. Repeatable."),
 ]
 
-_TEXT_KEYS = ("name", "currency")
+_TEXT_KEYS = ("name", "currency", "log.site", "log.sheet")
 
 
 def parse_value(text: str) -> Any:
@@ -64,11 +64,11 @@ def parse_pairs(pairs: Iterable[str] | None, flag: str) -> dict[str, Any]:
     return values
 
 
-def load_scenario(source: str, settings: Iterable[str] | None) -> "Scenario":
+def load_scenario(source: str, settings: Iterable[str] | None, /, **varied: Any) -> "Scenario":
     """The scenario that `--scenario` and `--set` describe."""
     from ev_station_env.scenario import Scenario
 
-    return Scenario.load(source, **parse_pairs(settings, "--set"))
+    return Scenario.load(source, **parse_pairs(settings, "--set") | varied)
 
 
 def recipe_overrides(

@@ -1,5 +1,6 @@
 """`ev-station sweep`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,7 +47,10 @@ def command(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
-    overwrite: options.OverwriteOption = False,
+    overwrite: Annotated[
+        bool,
+        typer.Option("--overwrite", help="Replace another sweep's tables. Finished cells stay."),
+    ] = False,
     as_json: options.JsonOption = False,
 ) -> None:
     """Run policies or algorithms over seeds and scenario values, into one table and plot."""
@@ -56,14 +60,15 @@ def command(
     from ev_station_env.evaluation import count_episodes
     from ev_station_env.stations import usable_cores
 
-    station, axes = options.load_scenario(scenario, settings), plan.parse_axes(vary or ())
+    load = partial(options.load_scenario, scenario, settings)
+    station, axes = load(), plan.parse_axes(vary or ())
     overrides = options.recipe_overrides(recipe, hyperparameters, steps)
     if overrides and not algo:
         raise InputError("--steps, --recipe and --hp are for training; name an --algo to train")
     names = policies or (() if algo else usual_policies(station))
     days = count_episodes(episodes, None)
     cells = plan.plan_cells(
-        station, axes, names, algo or (), overrides, range(seed, seed + seeds), days
+        load, axes, names, algo or (), overrides, range(seed, seed + seeds), days
     )
     plan.claim_sweep_folder(out, cells, overwrite)
     write_json(out / "sweep.json", _content(cells, out, {}))

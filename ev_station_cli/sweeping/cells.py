@@ -38,8 +38,8 @@ class Cell:
     @cached_property
     def key(self) -> str:
         """Equal for cells that give the same result."""
-        fingerprint = Scenario.load(self.scenario).fingerprint
-        what = [self.policy, fingerprint, self.seed, self.episodes, self.recipe]
+        # A policy may read any key, even one that changes nothing in an episode.
+        what = [self.policy, self.scenario, self.seed, self.episodes, self.recipe]
         digest = hashlib.sha256(json.dumps(what, sort_keys=True).encode())
         digest.update(self.agent.get("model.zip", b""))
         return digest.hexdigest()[:16]

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,7 @@ def parse_axes(arguments: Iterable[str]) -> dict[str, list[Any]]:
 
 
 def plan_cells(
-    scenario: Scenario,
+    load_scenario: Callable[..., Scenario],
     axes: Mapping[str, Sequence[Any]],
     policies: Iterable[str],
     algorithms: Iterable[str],
@@ -38,7 +38,7 @@ def plan_cells(
     seeds: range,
     episodes: int,
 ) -> list[Cell]:
-    """Every combination."""
+    """Every combination. Each is loaded from the source, whose order numbers the periods."""
     players: dict[str, dict[str, Any]] = {}
     for name in policies:
         find_policy(name)
@@ -53,7 +53,7 @@ def plan_cells(
     cells = []
     for mix in itertools.product(*axes.values()):
         values = dict(zip(axes, mix, strict=True))
-        content = Scenario.load(scenario, **values).to_dict()
+        content = load_scenario(**values).to_dict()
         cells += [
             Cell(name, values, content, seed, episodes, **player)
             for name, player in players.items()

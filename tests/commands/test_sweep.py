@@ -132,3 +132,18 @@ def test_a_cluster_that_loses_a_worker_midway(cli, tmp_path, own_policies):
     agent = load_agent(tmp_path / "sweep" / "cells" / rows[-1]["cell"])
     played = evaluate(agent, episodes=30, seed=2).profit_per_hour
     assert played == pytest.approx(rows[-1]["profit_per_hour"], rel=1e-4)
+
+
+def test_cells_differ_by_every_key_that_a_policy_can_read(cli):
+    run = cli(
+        "sweep", "flat", *SMALL, "--vary", "flat_price=8,9", "--seeds", 1, "--jobs", 1, "--json"
+    )
+    low, high = (row["mean_price"] for row in run.json()["rows"])
+    assert (low, high) == pytest.approx((8, 9))
+
+
+def test_vary_numbers_the_periods_as_set_does(cli):
+    # The file lists 12:00 second, but this episode meets it first.
+    varied = ["--set", "start=12:00", "--vary", "periods.1.arrivals_per_hour=0", "--seeds", 1]
+    (row,) = cli("sweep", "qba:price=9", *SMALL, *varied, "--jobs", 1, "--json").json()["rows"]
+    assert row["arrivals_per_hour"] == 0

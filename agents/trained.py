@@ -50,6 +50,8 @@ class Agent:
         """The action for one observation or a batch."""
         rows = self._observations.batch(observation)
         chosen, _ = self.network.predict(rows, deterministic=deterministic)
+        if not np.isfinite(chosen).all():
+            raise InputError("the agent's training has diverged; try a lower learning_rate")
         batch = (chosen if self._pairs is None else self._pairs[chosen]).astype(np.float32)
         return batch if np.ndim(observation) == 2 else batch[0], None
 

@@ -22,10 +22,10 @@ Maker = Callable[[Scenario], Predictor]
 
 def usual_policies(scenario: Scenario) -> dict[str, Maker]:
     """The scripted policies of a comparison that names none."""
-    names = ["optimal", "threshold", "joap", "qba", "greedy"]
-    return {
-        name: find_policy(name) for name in names + ["flat"] * (scenario.flat_price is not None)
-    }
+    names, (low, high) = ["optimal", "threshold", "joap", "qba", "greedy"], scenario.price_range
+    if scenario.flat_price is not None and low <= scenario.flat_price <= high:
+        names.append("flat")
+    return {name: find_policy(name) for name in names}
 
 
 def is_run_folder(name: str) -> bool:

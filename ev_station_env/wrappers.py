@@ -102,6 +102,8 @@ class VectorPortRent(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, profit, terminated, truncated, info = self.env.step(actions)
+        if not isinstance(info, dict):
+            raise InputError("put VectorPortRent inside DictInfoToList, not around it")
         decided = info["_time_min"] | terminated
         rewards = profit - self._ledger.charge(decided, terminated)
         info = {**info, "profit": profit, "_profit": decided}

@@ -39,6 +39,12 @@ def test_thresholds_sign_is_shown(cli):
     assert re.search(r"08:00 .* 9\.000 +7\.5 ", cli(*rule, "--by-period").out)
 
 
+def test_flat_joins_the_usual_policies_only_if_it_can_quote_its_price(cli):
+    for price, joins in ((9, True), (20, False)):
+        run = cli("evaluate", *SMALL, "--set", f"flat_price={price}", "--episodes", 2, "--json")
+        assert ("flat" in run.json()["policies"]) == joins
+
+
 def test_a_bound_is_never_called_the_optimum(cli):
     run = cli(
         "evaluate",

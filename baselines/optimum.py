@@ -15,7 +15,7 @@ from ev_station_env.evaluation import evaluate
 from ev_station_env.scenario import Scenario, ScenarioLike
 from ev_station_env.seeds import private_seed
 
-VERSION = 2
+VERSION = 3
 _MOST_PORTS = 8
 _BUDGET = 2e10
 _WORST_ERROR = 0.04  # Past this share of the gain, a bound says more than the solver does.

@@ -11,7 +11,7 @@ from ev_station_env.fluid import best_sales, solve_fluid
 from ev_station_env.scenario import Scenario
 
 _TOLERANCE = 1e-3  # Of the gain
-_ROUGH_TOLERANCE = 3e-3  # Enough, once a solve takes more than a sixth of the budget
+_ROUGH_TOLERANCE = 3e-3  # Enough, once a solve takes more than a quarter of the budget
 _LIMIT_TOLERANCE = 1e-4
 _GRIDS_IN_FIT = 4
 _MAX_STATES = 700_000
@@ -111,8 +111,8 @@ def refine(problem: Problem, playable: bool = False) -> Refined | None:
     for grid in ladder:
         if refined is not None:
             error = (refined.error - truncation) / max(refined.gain, 1e-300)
-            cheap = problem.affords(grid, 1 / 6)
-            enough, levels = (_TOLERANCE, 28) if cheap else (_ROUGH_TOLERANCE, 16)
+            cheap = problem.affords(grid, 1 / 4)
+            enough, levels = (_TOLERANCE, 24) if cheap else (_ROUGH_TOLERANCE, 16)
             fine = refined.grid.levels >= levels and (steps[-1] <= coarsest or not cheap)
             if error <= 1.001 * enough and fine:
                 break

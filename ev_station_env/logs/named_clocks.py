@@ -11,7 +11,9 @@ from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
 from ev_station_env.log_settings import FileSettings, zone_name
 from ev_station_env.logs import stamps, times
+from ev_station_env.logs import vocabulary as terms
 from ev_station_env.logs.column import Column
+from ev_station_env.logs.table import Table
 from ev_station_env.logs.text import as_text, is_missing, quote, words
 
 _SUMMER = re.compile(r"[A-Z]+DT|[CEW]EST|MESZ|BST")
@@ -23,6 +25,32 @@ _SPELLED = {
     "MST": r"\b(mpt|mountain (\w+ )?time)\b",
     "PST": r"\b(ppt|pacific (\w+ )?time)\b",
 }
+_UTC = re.compile(r"\b(UTC|GMT)\b", re.I)
+_STAMP_IN_UTC = re.compile(r"\d:\d\d(:\d\d)? ?([AP]M ?)?\(?(UTC|GMT)\b", re.I)
+_TIMES_IN_UTC = re.compile(
+    r"\b(times|time ?stamps|time ?zone|zeit(en|zone|angaben)|tijd(en|zone)|heures|horaire|horas"
+    r"|horaria)( (are|is|sind|zijn|sont|given|shown|expressed|in|en))* utc\b"
+)
+
+
+def title_offset(table: Table, names: list[str], settings: FileSettings) -> float:
+    """0 if the title puts the times under the headers `names` in UTC, or else NaN."""
+    is_settled = any(terms.LOCAL(name) or _standard_offsets(name) for name in names)
+    if settings.written_in or is_settled or not _UTC.search(table.title):
+        return math.nan
+    title = _STAMP_IN_UTC.sub("", table.title)
+    if not _UTC.search(title):  # "Exported at 10:00 UTC" says little of the rows.
+        table.report.notes.append(
+            "The title has a time in UTC, but the rows are read as local time. If they are in UTC "
+            f"too, pass {settings.option('written_in', 'UTC')}."
+        )
+        return math.nan
+    # "(UTC+01:00) Berlin" and "GMT" are written both with summer time and without.
+    is_shifted = re.search(r"UTC ?[-+−] ?\d", title, re.I)
+    if is_shifted or terms.LOCAL(title) or not _TIMES_IN_UTC.search(words(title)):
+        cause = f"its title, {quote(table.title)}, leaves open whether its times are in UTC"
+        raise _unsettled(cause, settings)
+    return 0.0
 
 
 def require_own_clock(names: Iterable[str], zone: str | None, settings: FileSettings) -> None:

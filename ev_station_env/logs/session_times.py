@@ -10,7 +10,7 @@ from ev_station_env.errors import InputError
 from ev_station_env.log_settings import LogSettings, zone_name
 from ev_station_env.logs import stamps, times
 from ev_station_env.logs.column import Column
-from ev_station_env.logs.named_clocks import require_own_clock
+from ev_station_env.logs.named_clocks import require_own_clock, title_offset
 from ev_station_env.logs.report import Sieve
 from ev_station_env.logs.roles import Roles
 from ev_station_env.logs.stamps import DAY_S
@@ -39,7 +39,10 @@ def read_times(table: Table, roles: Roles, settings: LogSettings, sieve: Sieve) 
     _drop_unknown_starts(table, date, clock, start, settings, sieve)
     zone = _station_zone(roles.timezone, settings, sieve)
     if np.isnan(start.offset_s[sieve.kept]).any():
-        require_own_clock([each.column.name for each in (date, clock) if each], zone, settings)
+        names = [each.column.name for each in (date, clock) if each]
+        require_own_clock(names, zone, settings)
+        if roles.timezone is None:
+            start = start.with_offsets(title_offset(table, names, settings))
     start_s = times.localise(start, sieve.kept, zone, settings, table.report)
     if end_date:
         end = times.combine(end_date, end_clock, order)

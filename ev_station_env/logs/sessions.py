@@ -90,10 +90,12 @@ def read_sessions(
             if settings.columns.duration is None:
                 columns = table.columns.values()
                 require_whole_stay(roles.duration, stay_s, columns, known_kwh, settings, report)
+        _refuse_meter_export(when.start_s[sieve.kept], stay_s[sieve.kept])
         _drop_bad_energy(table, roles, energy_kwh, settings, sieve)
         stay_s = _check_stays(table, roles, stay_s, energy_kwh, sieve)
         _drop_duplicates(roles, when.start_s, stay_s, energy_kwh, sieve)
         _require_rows(sieve)
+        _check_session_names(table, roles, when.start_s, stay_s, sieve)
         coverage = find_coverage(when.start_s[sieve.kept])
         span = f"; the log runs from {coverage.first_date} to {coverage.last_date}"
         sieve.drop("outside the dates", (when.start_s < first_s) | (when.start_s >= last_s))
@@ -118,6 +120,55 @@ def read_sessions(
 def _require_rows(sieve: Sieve, hint: str = "") -> None:
     if not sieve.kept.any():
         raise InputError(f"no session is left (skipped: {sieve.report.skipped_summary()}){hint}")
+
+
+def _refuse_meter_export(start_s: Floats, stay_s: Floats) -> None:
+    """A meter's rows follow each other in equal steps, which cars do not."""
+    starts, counts = np.unique(start_s, return_counts=True)
+    if len(starts) < 24:
+        return
+    gaps = np.diff(starts)
+    step_s, stays = float(np.median(gaps)), stay_s[~np.isnan(stay_s)]
+    in_step = np.mean(np.abs(gaps - step_s) <= 2)
+    if len(stays):  # Idle intervals may be left out, and an end may be written as 00:29.
+        is_meter = in_step > 0.5 and np.mean(np.abs(stays - step_s) <= min(60, step_s / 5)) > 0.9
+    else:  # A busy log with rounded starts fills every step too, but unevenly.
+        is_meter = in_step > 0.9 and np.mean(counts == np.median(counts)) > 0.9
+    if is_meter and step_s <= 3600:
+        raise InputError(
+            f"it does not look like a charging log: its rows come every {step_s / 60:g} minutes, "
+            "as a meter's readings do; export a row for each session"
+        )
+
+
+def _check_session_names(
+    table: Table, roles: Roles, start_s: Floats, stay_s: Floats, sieve: Sieve
+) -> None:
+    """Several rows for one session would each count as a car."""
+    if roles.session is None:
+        return
+    names = _identities(roles.session)
+    place = np.broadcast_to(_identities(roles.site, roles.charger, roles.connector), names.shape)
+    rows = np.flatnonzero(sieve.kept & ~roles.session.missing)
+    rows = rows[np.lexsort((start_s[rows], names[rows], place[rows]))]
+    same = (np.diff(names[rows]) == 0) & (np.diff(place[rows]) == 0)
+    earlier, later = rows[:-1][same], rows[1:][same]
+    if not len(later):
+        return
+    # A name that comes back days later is a counter that was reset, or a driver's.
+    pause_s = start_s[later] - start_s[earlier] - np.nan_to_num(stay_s[earlier])
+    parts: Bools = np.zeros(len(names), dtype=bool)
+    parts[later[pause_s <= 3600]] = True
+    if sieve.widespread(parts):
+        raise InputError(
+            f"{parts.sum():,} rows continue the session of another row: "
+            f"{table.place(roles.session, sieve.first(parts))}; export a row for each session or, "
+            "if each row is a car of its own, pass --column session=none"
+        )
+    sieve.report.notes.append(
+        f"{len(later):,} rows repeat the session name of another row, and each counts as a car: "
+        f"{table.place(roles.session, int(later.min()))}."
+    )
 
 
 def _drop_bad_energy(

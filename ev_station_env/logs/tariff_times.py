@@ -13,7 +13,7 @@ from ev_station_env.log_settings import TariffSettings
 from ev_station_env.logs import times
 from ev_station_env.logs import vocabulary as terms
 from ev_station_env.logs.column import Column
-from ev_station_env.logs.named_clocks import column_offsets, require_own_clock
+from ev_station_env.logs.named_clocks import column_offsets, require_own_clock, title_offset
 from ev_station_env.logs.quantities import is_number
 from ev_station_env.logs.report import Sieve
 from ev_station_env.logs.roles import mostly, only, prefer
@@ -125,19 +125,23 @@ def _dated(
     zones = _zone_column(table)
     # The date matters to an hour's mean only through daylight saving, when clocks are converted.
     offsets = times.combine(parsed, None if marks is parsed else marks, "dmy").offset_s
+    names = [each.name for each in (date, clock) if each]
+    is_bare = np.isnan(offsets[sieve.kept & (parsed.date_codes >= 0)]).any()
+    if stated is None and not zones and is_bare and title_offset(table, names, settings) == 0:
+        stated = 0
     matters = bool(settings.written_in or (zones and zone) or not np.isnan(offsets).all())
     order = times.date_order([parsed], settings, table.report, matters or stated is not None)
     start = times.combine(parsed, None if marks is parsed else marks, order)
     if not zones and np.isnan(start.offset_s[sieve.kept & ~np.isnan(start.written)]).any():
-        require_own_clock([each.name for each in (date, clock) if each], zone, settings)
+        require_own_clock(names, zone, settings)
     if numbered:
         days = times.midnights(parsed, order)
-        start = replace(start, written=days + _numbered_s(numbered, days, sieve))
-        start = start.with_offsets(math.nan if stated is None else stated)
+        start = replace(start, written=days + _numbered_s(numbered, days, sieve, stated))
     elif not _is_range(table, marks.column) and _marks_ends(marks, settings, start.written):
         steps = np.diff(np.unique(start.written[~np.isnan(start.written)]))
         start = replace(start, written=start.written - (steps.min() if len(steps) else 0))
         table.report.choices["periods"] = "each time marks its period's end"
+    start = start.with_offsets(math.nan if stated is None else stated)
     if zones and np.isnan(start.offset_s[sieve.kept]).any():
         table.report.columns["timezone"] = zones.name
         start = start.with_offsets(column_offsets(zones, start.written, zone, settings))
@@ -187,6 +191,8 @@ def _require_local_schedule(
     names = [clock.name, *map(as_text, zones.sample() if zones else ())]
     require_own_clock(names, zone, settings)
     stated = {times.header_offset(name) for name in names} - {None}
+    if not stated and not zones and title_offset(table, names, settings) == 0:
+        stated = {0}
     seasons = np.array([0.0, 181.0 * DAY_S]) + 55 * 365.25 * DAY_S  # January and July 2025.
     kept = set(times.offsets_in(seasons, zone).tolist()) if zone else set()
     if settings.written_in or (stated and stated != kept):
@@ -197,7 +203,7 @@ def _require_local_schedule(
         )
 
 
-def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
+def _numbered_s(column: Column, days: Floats, sieve: Sieve, offset_s: int | None) -> Floats:
     """The start of periods that are numbered through the day: 1 to 24, 48 or 96, or from 0."""
     numbers = column.map(_period_number, float)
     first = 0 if (numbers == 0).any() else 1
@@ -207,7 +213,7 @@ def _numbered_s(column: Column, days: Floats, sieve: Sieve) -> Floats:
     per_day = np.select([np.abs(counts - 24) <= 1, np.abs(counts - 48) <= 2], [24, 48], longest)
     # On these days the numbers run on across the change, so they are not clock hours.
     sieve.drop("no time", column.missing)
-    if times.header_offset(column.name) is None:
+    if offset_s is None:
         sieve.drop("day of a clock change", np.abs(counts - per_day) == per_day / 24)
     sieve.report.choices["periods"] = f"numbered through the day; {first} begins at midnight"
     return np.where(numbers - first < per_day, (numbers - first) * DAY_S / per_day, math.nan)
@@ -223,7 +229,8 @@ def _schedule(
 ) -> Periods:
     sieve.drop("no time", clock.missing)
     if mostly(clock, _is_numbered):
-        return Periods(_numbered_s(clock, np.zeros(len(clock.codes)), sieve), names, True)
+        days, offset_s = np.zeros(len(clock.codes)), times.header_offset(clock.name)
+        return Periods(_numbered_s(clock, days, sieve, offset_s), names, True)
     parsed = times.parse_column(clock)
     start_s = parsed.seconds
     ends = [c for c in columns if terms.END(c.name) and times.kind_of(c) == "clock"]

@@ -13,6 +13,7 @@ from ev_station_env.log_settings import TariffSettings
 from ev_station_env.logs import vocabulary as terms
 from ev_station_env.logs.column import Column
 from ev_station_env.logs.hours_across import is_hour_header, one_price_a_row
+from ev_station_env.logs.price_columns import states_rate, sum_of_the_rest, without_bill_costs
 from ev_station_env.logs.price_units import USUAL_PER_KWH, PriceUnit, stated_unit, unit_hint
 from ev_station_env.logs.quantities import is_number, read_numbers, typical, unit_of
 from ev_station_env.logs.report import Report, Sieve
@@ -28,6 +29,7 @@ _IMPLIED_HEADERS = {
     for title in ("marginalpdbc", "marginalpdbcpt")
 }
 _DAY_MIN = 1440
+_NINES = [float("9" * digits + tail) for digits in range(3, 9) for tail in ("", ".9", ".99")]
 
 
 @dataclass(frozen=True)
@@ -87,15 +89,21 @@ def _choose_price(
         found = [table.named(settings.price_column)]
     else:
         numeric = [column for column in columns if mostly(column, is_number)]
-        numeric = [
-            each for each in numeric if terms.PRICE(each.name) or not terms.ENERGY(each.name)
-        ]
+        whole = sum_of_the_rest(numeric, settings)
+        amounts = [c for c in numeric if terms.ENERGY(c.name) and not terms.PRICE(c.name)]
+        numeric = [column for column in numeric if column not in amounts]
         for wanted in settings.zones:
             if names := header_matches(wanted, (column.name for column in numeric)):
                 numeric = [column for column in numeric if column.name in names]
                 zones.remove(wanted)
+        # An "energy" that adds up to the total is a part of the price, and no amount.
+        if whole is None or any(terms.USAGE(amount.name) for amount in amounts):
+            numeric = without_bill_costs(numeric, amounts, columns, settings)
         found = prefer(prefer(numeric, lambda n: terms.PRICE(n) or terms.ANY_VALUE(n)), terms.PRICE)
+        found += [c for c in numeric if terms.TOTAL(c.name) and c not in found]
         found = prefer(prefer(found, terms.NODAL_PRICE), lambda name: not terms.SALE(name))
+        totals = [c for c in found if c is whole or (terms.TOTAL(c.name) and states_rate(c))]
+        found = totals or found
     if not found:
         raise InputError(
             f"no column holds prices. Its columns are {listing(table.header)}; name one with "
@@ -105,7 +113,7 @@ def _choose_price(
         lacking = f"no column is named like {listing(zones)}, and " if zones else ""
         raise InputError(
             f"{lacking}several columns could be the price: {listing(c.name for c in found)}; "
-            "choose one with --tariff-zone NAME"
+            f"choose one with --tariff-zone NAME or {settings.column_option('price')}"
         )
     table.report.columns["price"] = found[0].name
     return found[0], zones
@@ -162,7 +170,27 @@ def _read_prices(
             f"{settings.column_option('price')} and {settings.option('decimal', 'MARK')}"
         )
     sieve.drop("unreadable price", unreadable)
+    _drop_markers(numbers, unit, sieve)
+    if not sieve.kept.any():
+        raise InputError(f"no price is left (skipped: {table.report.skipped_summary()})")
     return numbers, unit
+
+
+def _drop_markers(prices: Floats, unit: PriceUnit, sieve: Sieve) -> None:
+    """Leave out runs of nines that stand for a missing price."""
+    sizes = np.abs(prices)
+    nines = np.isin(sizes.round(2), _NINES)
+    # Markets do reach -999 and 9999 a MWh, so those are markers only where they cannot be prices.
+    impossible = (prices <= -9999) | (sizes >= 99999) | ((prices < 0) & (unit.per == "kWh"))
+    if unit.per != "MWh":
+        impossible |= sizes > 250 * typical(prices[sieve.kept & ~nines])
+    sieve.drop("missing-price marker", nines & impossible)
+    if (doubtful := nines & sieve.kept).any():
+        row = sieve.first(doubtful)
+        sieve.report.notes.append(
+            f"Prices such as {prices[row]:g} in row {sieve.row_numbers[row]} are counted "
+            f"({doubtful.sum():,} in all). If they mark missing prices, empty those cells."
+        )
 
 
 def _checked_unit(

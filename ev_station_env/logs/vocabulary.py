@@ -47,6 +47,7 @@ _READING = r"start|begin|debut|inici|initial|anfang|arriv|stop|\b(ende?|eind\w*|
 _NO_SITE = r"\b(mac|ip|mail|email|type|web|driver|user|customer|owner|host|count|power)\b"
 
 ZONE = Terms(_ZONE)
+LOCAL = Terms(r"\blo[ck]aa?l|ortszeit")
 START = Terms(_START, f"{_END}|{_NO_TIME}")
 END = Terms(_END, _NO_TIME)
 ANY_TIME = Terms(f"{_CLOCK_WORDS}|{_DATE_WORDS}", f"{_START}|{_END}|{_NO_TIME}|done|updat|modif")
@@ -102,10 +103,24 @@ SESSION = Terms(
 )
 
 # Price files.
+_CURRENCY = r"([€£$¢]|\b(eur\w*|gbp|usd|chf|[nsd][oek]k|pln|p|c|ct|cents?|pence|[oø]re)\b)"
+_TOTAL = r"(totale?|totaal|gesamt|all in)"
 PRICE = Terms(
-    rf"{_MONEY}|\b(lmp|lbmp|rrp|spp|mcp|pun|pvpc|rate)\b|spot"
-    r"|([€£$¢]|\b(eur\w*|gbp|usd|chf|[nsd][oek]k|pln|p|c|ct|cents?|pence|[oø]re)\b) ?(per )?[km]wh",
+    rf"{_MONEY}|\b(lmp|lbmp|rrp|spp|mcp|pun|pvpc|rate)\b|spot|{_CURRENCY} ?(per )?[km]wh",
     r"congest|loss|volume|\b(type|area|zone|unit|id|load|demand)\b|standing|sequence",
+)
+PER_ENERGY = Terms(rf"({_CURRENCY}|{_MONEY}|\b(rate|per|pro|par|por)) ?[km]wh")
+PLAIN_PRICE = Terms(r"price|prix|preis|prijs|precio", r"spot|market|ahead")
+COST = Terms(
+    rf"cost|cout|kost|montant|betrag|bedrag|importe|amount|\b(fee|charges?|{_TOTAL})\b",
+    r"\b(load|demand|volume|generation)\b",
+)
+USAGE = Terms(r"consum|consom|verbrauch|verbruik|usage|kwh", r"\b[mg]wh?\b")
+# "Total load" and "Total taxes" are not the whole price.
+TOTAL = Terms(
+    rf"^{_TOTAL}( {_CURRENCY})?$|^(?=.*\b{_TOTAL}).*({_MONEY}|\brate\b|{_CURRENCY} ?(per )?[km]wh)",
+    r"(?<!inc )(?<!incl )(?<!including )\b(fees?|tax\w*|vat)\b|grid|net[zw]|lev(y|ies)|steuer"
+    r"|abgabe|surcharge|congest|loss|standing",
 )
 NODAL_PRICE = Terms(r"\b(lmp|lbmp)\b|settlement point")
 ANY_VALUE = Terms(r"^(value|valeur|wert|waarde|valor|mw)\b")

@@ -115,18 +115,31 @@ def test_wrappers_that_change_actions_rewards_and_ends():
     assert steps[6][4]["price"] == pytest.approx(0.2 + 0.25 * (1.2 - 0.2))
 
 
+def episode_returns(info):
+    return info["episode"]["r"][info["_episode"]].tolist() if "episode" in info else []
+
+
+def listed_prices(infos):
+    return [float(info["price"]) for info in infos if "price" in info]
+
+
+# One at a time: in Gymnasium 1.1 and 1.2.0 these two fail together, on any environment.
+@pytest.mark.parametrize(
+    ("outer", "read"),
+    [
+        (wrappers.vector.RecordEpisodeStatistics, episode_returns),
+        (wrappers.vector.DictInfoToList, listed_prices),
+    ],
+)
 @pytest.mark.parametrize("env_id", IDS)
-def test_standard_vector_wrappers_treat_native_and_sync_alike(env_id):
+def test_standard_vector_wrappers_treat_native_and_sync_alike(env_id, outer, read):
     def run(mode):
         envs = gym.make_vec(env_id, 3, mode, scenario=MIXED, hours=0.5)
-        envs = wrappers.vector.RecordEpisodeStatistics(envs)
-        envs = wrappers.vector.NormalizeReward(wrappers.vector.NormalizeObservation(envs))
-        envs = wrappers.vector.DictInfoToList(envs)
+        envs = outer(wrappers.vector.NormalizeReward(wrappers.vector.NormalizeObservation(envs)))
         envs.reset(seed=0)
         envs.action_space.seed(0)
         steps = [envs.step(envs.action_space.sample()) for _ in range(60)]
-        returns = [info["episode"]["r"] for step in steps for info in step[4] if "episode" in info]
-        return [step[:4] for step in steps], returns
+        return [step[:4] for step in steps], [value for step in steps for value in read(step[4])]
 
     native = run("vector_entry_point")
     assert len(native[1]) > 10

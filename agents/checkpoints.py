@@ -1,5 +1,6 @@
 """Everything that a run needs to go on exactly as if it had not stopped, as tensors and JSON."""
 
+import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from agents.training_env import TrainingVecEnv
 from agents.weights import check_weights
 from ev_station_env.arrays import Array
 from ev_station_env.errors import InputError
-from ev_station_env.files import atomic_path
+from ev_station_env.files import write_bytes
 
 FORMAT = 2
 # Attributes of an SB3 model. Each algorithm has some of them.
@@ -52,8 +53,10 @@ def save_checkpoint(file: Path, model: BaseAlgorithm, record: Record) -> None:
         "stations": _as_tensors(cast(TrainingVecEnv, model.env).saved_arrays()),
         "torch_random": torch.get_rng_state(),
     }
-    with atomic_path(file) as scratch:
-        torch.save(content, scratch)
+    # torch reports a full disk as a RuntimeError, so it writes to memory.
+    stream = io.BytesIO()
+    torch.save(content, stream)
+    write_bytes(file, stream.getvalue())
 
 
 def load_checkpoint(file: Path, record: Record) -> tuple[BaseAlgorithm, Record]:

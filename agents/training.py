@@ -17,7 +17,7 @@ from agents.recipe import default_algorithm, recipe_for
 from agents.run_folder import Record
 from agents.trained import Agent, load_agent
 from agents.validating import Progress, ValidationCallback
-from ev_station_env.errors import InputError, whole_number
+from ev_station_env.errors import InputError, check_progress, whole_number
 from ev_station_env.files import PathLike, claim_folder
 from ev_station_env.scenario import Scenario, ScenarioLike
 from ev_station_env.seeds import MAX_RUN_SEED
@@ -50,6 +50,7 @@ def train(
         progress: called now and then with the steps done, the steps in all, and the latest
             validation profit an hour.
     """
+    check_progress(progress)
     seed = whole_number("seed", seed, 0, MAX_RUN_SEED)
     station = Scenario.load(scenario)
     if algo is None:
@@ -73,6 +74,7 @@ def resume(out: PathLike, *, progress: Progress | None = None) -> Agent:
         progress: called now and then with the steps done, the steps in all, and the latest
             validation profit an hour.
     """
+    check_progress(progress)
     folder = Path(out)
     record = Record.read(folder)
     if record.status == "finished":

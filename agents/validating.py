@@ -1,5 +1,6 @@
 """What happens between the rollouts of a run: validation, checkpoints and stopping."""
 
+import io
 import math
 import threading
 import time
@@ -15,7 +16,7 @@ from agents.run_folder import CurvePoint, Record
 from agents.trained import Agent
 from ev_station_env.evaluation import Evaluation, evaluate
 from ev_station_env.evaluation.results import json_number
-from ev_station_env.files import atomic_path
+from ev_station_env.files import write_bytes
 from ev_station_env.seeds import private_seed
 
 # Called with the steps done, the steps in all, and the latest validation profit an hour.
@@ -61,7 +62,7 @@ class ValidationCallback(BaseCallback):
             save_checkpoint(self._folder / run_folder.CHECKPOINT, self.model, self._record)
         if stopping:
             raise KeyboardInterrupt
-        if self._progress is not None:
+        if self._progress:
             latest = self._record.learning_curve[-1]
             self._progress(self.model.num_timesteps, self._recipe.steps, latest.profit_per_hour)
 
@@ -92,8 +93,9 @@ class ValidationCallback(BaseCallback):
         )
         curve.append(point)
         if self._record.best is point:
-            with atomic_path(self._folder / run_folder.MODEL) as scratch:
-                self.model.save(scratch, exclude=_NOT_IN_SAVED_MODEL)
+            stream = io.BytesIO()  # torch reports a full disk as a RuntimeError.
+            self.model.save(stream, exclude=_NOT_IN_SAVED_MODEL)
+            write_bytes(self._folder / run_folder.MODEL, stream.getvalue())
         self._record.write(self._folder)
         for name in _LOGGED_METRICS:
             self.logger.record(f"validation/{name}", getattr(result, name))

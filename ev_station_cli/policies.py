@@ -1,6 +1,7 @@
 """From a policy's name on the command line to the policy."""
 
 import inspect
+import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -61,12 +62,14 @@ def is_run_folder(name: str) -> bool:
 def find_policy(name: str) -> Maker:
     """What makes the named policy. An unknown name fails here, before any long work.
 
-    A scripted policy takes its arguments after a colon: `qba:threshold=8,price=9`.
+    A scripted policy takes its arguments after a colon, as in `qba:threshold=8,price=9`, and so
+    does a user's own: `module:name:price=9`.
     """
     before_colon, _, after_colon = name.partition(":")
     if name in POLICIES:
         return _scripted_policy(name, [])
-    if before_colon in POLICIES and "=" in after_colon:
+    attribute, _, own_arguments = after_colon.partition(":")
+    if before_colon in POLICIES and "=" in attribute:
         return _scripted_policy(before_colon, after_colon.split(","))
     if name in SHIPPED_AGENTS or is_run_folder(name):
         from agents.trained import load_agent
@@ -83,8 +86,9 @@ def find_policy(name: str) -> Maker:
             f"this one, write sb3:{name}, and add ,normalize=FILE.pkl if it used VecNormalize"
         )
     names_a_module = all(part.isidentifier() for part in before_colon.split("."))
-    if names_a_module and after_colon.isidentifier():
-        return partial(_make_users_policy, name, _import_users_object(before_colon, after_colon))
+    if names_a_module and attribute.isidentifier():
+        pairs = own_arguments.split(",") if own_arguments else []
+        return _users_policy(before_colon, attribute, pairs)
     hint = suggest(name, [*POLICIES, *SHIPPED_AGENTS])
     raise InputError(f"{name!r} is not a policy, a run's folder or module:name; {hint}")
 
@@ -92,13 +96,23 @@ def find_policy(name: str) -> Maker:
 def _scripted_policy(name: str, pairs: list[str]) -> Maker:
     """One of `POLICIES`, with its arguments as `KEY=VALUE` pairs."""
     policy_class = resolve_name(POLICIES[name])
+    return partial(policy_class, **_checked_arguments(name, policy_class, pairs))
+
+
+def _checked_arguments(name: str, make: Callable[..., Any], pairs: list[str]) -> dict[str, Any]:
+    """`KEY=VALUE` pairs as the arguments that `make` takes beside the scenario."""
     arguments = parse_pairs(pairs, name)
-    known = [key for key in inspect.signature(policy_class).parameters if key != "scenario"]
+    if not arguments:
+        return {}
+    parameters = inspect.signature(make).parameters
+    if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        return arguments
+    known = [key for key in parameters if key != "scenario"]
     for key in arguments:
         if key not in known:
             hint = suggest(key, known) if known else "it takes none"
             raise InputError(f"{name} has no argument {key!r}: {hint}")
-    return partial(policy_class, **arguments)
+    return arguments
 
 
 def model_files(name: str) -> ModelFiles | None:
@@ -106,7 +120,7 @@ def model_files(name: str) -> ModelFiles | None:
     if not name.startswith("sb3:"):
         return None
     files = name.removeprefix("sb3:")
-    if files.isidentifier():  # This is module:name, for a user's own sb3.py.
+    if re.fullmatch(r"(?!\d)\w+(:\w+=.*)?", files):  # This is module:name, for a user's sb3.py.
         return None
     model, normalized, statistics = files.partition(",normalize=")
     return ModelFiles(_existing_file(model), _existing_file(statistics) if normalized else None)
@@ -157,18 +171,37 @@ def _import_users_agents_file() -> ModuleType:
     return module
 
 
-def _make_users_policy(name: str, imported: Any, scenario: Scenario) -> Predictor:
+def _users_policy(module_name: str, attribute: str, pairs: list[str]) -> Maker:
+    name = f"{module_name}:{attribute}"
+    imported = _import_users_object(module_name, attribute)
+    if pairs and not _makes_policies(imported):
+        raise InputError(f"{name} is not a class or a function, so it takes no arguments")
+    return partial(_make_users_policy, name, imported, _checked_arguments(name, imported, pairs))
+
+
+def _makes_policies(imported: Any) -> bool:
+    is_function = callable(imported) and not hasattr(imported, "predict")
+    return inspect.isclass(imported) or is_function
+
+
+def _make_users_policy(
+    name: str, imported: Any, given: dict[str, Any], scenario: Scenario
+) -> Predictor:
     """A user's policy object, or what their class or function makes of the scenario."""
     policy: Predictor = imported
-    is_function = callable(imported) and not hasattr(imported, "predict")
-    if inspect.isclass(imported) or is_function:
+    if _makes_policies(imported):
         signature = inspect.signature(imported)
-        arguments = (scenario,) if signature.parameters else ()
+        first = next(iter(signature.parameters), None)
+        takes_scenario = first is not None and first not in given
+        arguments = (scenario,) if takes_scenario else ()
         try:
-            signature.bind(*arguments)
+            signature.bind(*arguments, **given)
         except TypeError as error:
-            raise InputError(f"{name} must take the scenario alone: {error}") from None
-        policy = imported(*arguments)
+            raise InputError(
+                f"{name} must take the scenario alone, or be given the rest as in "
+                f"{name}:KEY=VALUE: {error}"
+            ) from None
+        policy = imported(*arguments, **given)
     if not callable(getattr(policy, "predict", None)):
         raise InputError(f"{name} gives no policy: a policy has a predict method")
     return policy

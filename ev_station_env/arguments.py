@@ -52,8 +52,8 @@ def read_station(
             raise UnknownArgumentError(
                 f"got an unexpected keyword argument {key!r}: {suggest(key, _SCENARIO_KEYS)}"
             )
-    if isinstance(replay, Mapping) and replay.keys() == {"days"}:
-        replay = Replay(replay["days"])
+    if isinstance(replay, Mapping) and replay.keys() - {"passers_by"} == {"days"}:
+        replay = Replay(**replay)
     station = Scenario.load(scenario, **overrides)
     if replay is not None:
         refuse_other_traffic(overrides)

@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from ev_station_env.arrays import Bools, Floats32
 from ev_station_env.belief import Belief
+from ev_station_env.env import ResetWatch
 from ev_station_env.errors import InputError
 from ev_station_env.observations import Observations
 from ev_station_env.scenario import Scenario
@@ -82,6 +83,7 @@ class WithBelief(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCo
         gymnasium.utils.RecordConstructorArgs.__init__(self)
         gymnasium.Wrapper.__init__(self, env)
         self._features = _features(env, env.observation_space, 1)
+        self._watch = ResetWatch()
         self.observation_names = self._features.names
         self.observation_space = self._features.space()
 
@@ -89,12 +91,17 @@ class WithBelief(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCo
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._features.begin()
-        return self._features.extend(observation[None])[0], info
+        return self._extended(observation), info
 
     def step(self, action: Any) -> tuple[Floats32, Any, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return self._features.extend(observation[None])[0], reward, terminated, truncated, info
+        return self._extended(observation), reward, terminated, truncated, info
+
+    def _extended(self, observation: Floats32) -> Floats32:
+        if self._watch.was_reset(self.env):
+            self._features.begin()
+        extended: Floats32 = self._features.extend(observation[None])[0]
+        return extended
 
 
 class VectorWithBelief(VectorWrapper):

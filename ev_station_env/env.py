@@ -76,6 +76,7 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 4}  # noqa: RUF012
+    _resets = 0  # It tells our wrappers of an episode that a wrapper inside them has begun.
 
     def __init__(
         self,
@@ -162,6 +163,10 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
         redraw(forked._stations, random, chances)
         forked._bind()
         forked.np_random = random
+        # Or a planner's random rollouts would take the same actions on every fork.
+        for_actions, for_observations = random.spawn(1)[0].integers(2**62, size=2).tolist()
+        forked.action_space.seed(for_actions)
+        forked.observation_space.seed(for_observations)
         forked._seeded_by = None if self._seeded_by is None else random
         if self.render_mode == "human":  # A planner's trials would each open a window.
             forked.render_mode = None
@@ -180,6 +185,7 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
         self._seeded_by = self.np_random
         observation = self._stations.reset()[0]
         self._not_running = None
+        self._resets += 1
         if self._witness is not None:
             self._witness.begin()
             self._witness.see(observation)
@@ -263,6 +269,20 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
     def close(self) -> None:
         if self._viewer is not None:
             self._viewer.close()
+
+
+class ResetWatch:
+    """For a wrapper: notices a reset that did not pass through it, such as `Autoreset` makes."""
+
+    def __init__(self) -> None:
+        self._resets_seen = 0
+
+    def was_reset(self, env: gymnasium.Env[Any, Any]) -> bool:
+        """Whether the station under `env` has been reset since this was last asked."""
+        resets = getattr(env.unwrapped, "_resets", 0)
+        is_new = resets != self._resets_seen
+        self._resets_seen = resets
+        return is_new
 
 
 class EVStationDiscreteEnv(EVStationEnv):

@@ -37,3 +37,9 @@ def finite_number(name: str, value: object, low: float = -math.inf) -> float:
             return number
     span = "" if low == -math.inf else f" of at least {low:g}"
     raise InputError(f"{name} must be a finite number{span}, not {value!r}")
+
+
+def check_progress(progress: object) -> None:
+    """Refuse a `progress` argument that cannot be called, such as True."""
+    if progress and not callable(progress):
+        raise InputError(f"progress must be a function, such as print, not {progress!r:.60}")

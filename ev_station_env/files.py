@@ -119,6 +119,10 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     try:
         yield scratch
         _move(scratch, target, users_file=target)
+    except OSError as error:
+        if error.errno is not None and error.filename in (None, str(scratch)):
+            error.filename = str(target)  # A failed write names no file, or else ours.
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

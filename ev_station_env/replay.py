@@ -1,5 +1,6 @@
 """Given arrivals in place of Poisson ones."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ev_station_env.arrays import Floats, Ints
 from ev_station_env.errors import InputError
+from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.drivers import check_stay
 
 
@@ -21,13 +23,22 @@ class Replay:
             episode's start, and each car's index into `scenario.drivers` (or one index for all).
             Cars after the close never come. A third item may give each car's own stay in
             minutes, in place of its class's `stay_min`, with NaN or None where it is not known.
+        passers_by: True if the cars have accepted no price yet, so that the replay changes the
+            arrivals and nothing else. False if they are the customers of a log, who accepted the
+            scenario's `log.price` or else its `flat_price`: none of them leaves on that price.
+            By default they are taken for customers, with a warning wherever that matters.
 
     Examples:
         >>> len(Replay([([0, 5, 90], 0), ([12.5], 0)]))
         2
     """
 
-    def __init__(self, days: Iterable[Sequence[ArrayLike]]) -> None:
+    def __init__(
+        self, days: Iterable[Sequence[ArrayLike]], *, passers_by: bool | None = None
+    ) -> None:
+        if not isinstance(passers_by, bool | None):
+            raise InputError(f"passers_by must be True or False, not {passers_by!r:.60}")
+        self.passers_by = passers_by
         if not isinstance(days, Iterable):
             raise InputError(f"a replay takes a list of days, not {days!r:.60}")
         checked = [_check_day(number, day) for number, day in enumerate(days)]
@@ -40,7 +51,10 @@ class Replay:
         return len(self.days)
 
     def __eq__(self, other: object) -> bool:
-        return other is self or (isinstance(other, Replay) and self.to_dict() == other.to_dict())
+        return other is self or (isinstance(other, Replay) and self._content() == other._content())
+
+    def _content(self) -> object:
+        return self.to_dict()["days"], bool(self.passers_by)
 
     def __hash__(self) -> int:
         return hash(tuple(times.tobytes() for times, _ in self.days))
@@ -51,7 +65,23 @@ class Replay:
         for day, stays in zip(days, self.stays_min, strict=True):
             if not np.isnan(stays).all():
                 day.append([None if np.isnan(stay) else stay for stay in stays.tolist()])
-        return {"days": days}
+        if self.passers_by is None:
+            return {"days": days}
+        return {"days": days, "passers_by": self.passers_by}
+
+    def accepted_price(self, scenario: Scenario) -> float:
+        """The price that every car is known to accept in this scenario, or 0 if there is none."""
+        price = (scenario.log and scenario.log.price) or scenario.flat_price or 0.0
+        if self.passers_by or "walk_away_price" not in scenario.keys_in_use:
+            return 0.0
+        if price and self.passers_by is None:
+            warnings.warn(
+                f"the replay's cars are taken for customers who accepted {price:g}, so fewer leave "
+                "on the price than in the scenario itself. Give Replay passers_by=True to change "
+                "only the arrivals, or passers_by=False if they did accept that price",
+                stacklevel=2,
+            )
+        return price
 
 
 def _check_day(number: int, day: Sequence[ArrayLike]) -> tuple[Floats, Ints, Floats]:

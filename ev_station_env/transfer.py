@@ -21,8 +21,8 @@ from ev_station_env.observations import HIDDEN, Observations, Situation
 from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.model import KEYS
 
-# These keys of a class say how often it comes, or count through its power and charging time.
-_NOT_TRAITS = ("share", "max_power_kw", "charging_curve", "arrival_soc")
+# These keys of a class say how often it comes, or count through its power and its times.
+_NOT_TRAITS = ("share", "max_power_kw", "charging_curve", "arrival_soc", "stay_min")
 _UNSET_TRAIT = 1e12  # Far from any value that is set
 
 
@@ -111,7 +111,8 @@ def _class_traits(scenario: Scenario) -> Floats:
     names = [key for key in KEYS["drivers"] if key not in _NOT_TRAITS]
     stated = [[getattr(each, name) or _UNSET_TRAIT for name in names] for each in scenario.drivers]
     half_charge_min = scenario.charge_min([each.battery_kwh / 2 for each in scenario.drivers])
-    return np.asarray(np.log(np.column_stack([stated, scenario.power_kw, half_charge_min])))
+    stay_min = 1 + scenario.stays_min  # No stay at all is nearest to the shortest.
+    return np.log(np.column_stack([stated, scenario.power_kw, half_charge_min, stay_min]))
 
 
 def _day_traits(scenario: Scenario, home: Scenario) -> Floats:

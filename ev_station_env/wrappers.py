@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from ev_station_env.arguments import to_json
+from ev_station_env.env import ResetWatch
 from ev_station_env.errors import InputError
 from ev_station_env.simulation.rent import RentLedger
 from ev_station_env.simulation.stations import Stations
@@ -50,18 +51,28 @@ class PortRent(gymnasium.Wrapper[Any, Any, Any, Any], gymnasium.utils.RecordCons
         gymnasium.utils.RecordConstructorArgs.__init__(self, rent_per_port_min=rent)
         gymnasium.Wrapper.__init__(self, env)
         self._ledger = _ledger(env, rent_per_port_min)
+        self._watch = ResetWatch()
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._ledger.clear()
+        self._clear_if_reset()
         return observation, {**info, "profit": 0.0}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, profit, terminated, truncated, info = self.env.step(action)
-        reward = float(profit) - float(self._ledger.charge(terminated)[0])
-        return observation, reward, terminated, truncated, {**info, "profit": profit}
+        only_began = not terminated and self._clear_if_reset()
+        rent = 0.0 if only_began else float(self._ledger.charge(terminated)[0])
+        if terminated:  # A wrapper inside may have begun the next episode already.
+            self._clear_if_reset()
+        return observation, float(profit) - rent, terminated, truncated, {**info, "profit": profit}
+
+    def _clear_if_reset(self) -> bool:
+        was_reset = self._watch.was_reset(self.env)
+        if was_reset:
+            self._ledger.clear()
+        return was_reset
 
 
 class VectorPortRent(VectorWrapper):

@@ -2,6 +2,7 @@
 
 import warnings
 from array import array
+from collections import deque
 from typing import Any, Self
 
 import numpy as np
@@ -18,32 +19,57 @@ from ev_station_env.evaluation.scoring import play_episodes
 
 
 class _Diary:
-    """The actions of the days that were played."""
+    """Which test days are left, and the actions of those that were played."""
 
     def __init__(self) -> None:
-        self.opened = 0  # How many test days have been opened
+        self.waiting = deque(range(EPISODES))  # The days that are yet to be begun, in turn
+        self.day: int | None = None  # The one that is open
         self.today = array("d")  # Each step's two values, one after the other
         self.whole_days: dict[int, Floats] = {}  # (steps, 2), by the day's number
         self.abandoned = 0  # The days that were begun, and left before their close
 
-    def open_day(self) -> int:
-        """Go on to the next day, and give its number."""
-        self.abandoned += len(self.today) > 0
+    def open_day(self) -> int | None:
+        """Go on to the next day, and give its number, or None if none is left."""
+        if self.today:
+            self.abandoned += 1
+        elif self.day is not None:  # No step was taken, so it comes round again.
+            self.waiting.append(self.day)
         self.today = array("d")
-        self.opened += 1
-        return self.opened - 1
+        self.day = self.waiting.popleft() if self.waiting else None
+        return self.day
 
     def close_day(self) -> None:
-        self.whole_days[self.opened - 1] = np.array(self.today).reshape(-1, 2)
+        assert self.day is not None
+        self.whole_days[self.day] = np.array(self.today).reshape(-1, 2)
         self.today = array("d")
+        self.day = None
+
+    def shortfall(self) -> str:
+        """What a reader must know of a score on fewer than all days."""
+        played = len(self.whole_days)
+        message = f"the score covers {played:,} of the {EPISODES:,} test days"
+        gaps = []
+        if self.abandoned:
+            gaps.append(f"{self.abandoned:,} test days were reset before their close")
+        # Days that are passed over before the first step are only a library's way to start.
+        span = range(min(self.whole_days), max(self.whole_days))
+        if passed_over := sum(day in span for day in (*self.waiting, self.day)):
+            gaps.append(f"{passed_over:,} were passed over without a step")
+        if not gaps:
+            return f"{message}, and the protocol asks for all"
+        return (
+            f"{message}: {' and '.join(gaps)}. If that depended on what they showed, or on how "
+            "they were going, the score is biased"
+        )
 
 
 class BenchmarkEnv(EVStationEnv):
     """A task's test days, for an agent that is to be scored in its own Gymnasium loop.
 
     It is the task's usual environment, and takes any wrappers. Each `reset()` opens the next of the
-    2,000 test days, whatever seed it is given. Each `BenchmarkEnv` plays the same days, so use one,
-    and not a batch of them.
+    2,000 test days, whatever seed it is given. A day in which no step is taken is not used up: it
+    comes again after the others. Each `BenchmarkEnv` plays the same days, so use one, and not a
+    batch of them.
 
     Args:
         task: one of `ev_station_env.ALL_TASKS`.
@@ -78,13 +104,14 @@ class BenchmarkEnv(EVStationEnv):
         if self._diary is None:
             return super().reset(seed=seed, options=options)
         check_options(options)
-        self._stations.seed(TEST_SEED, self._diary.open_day())
+        day = self._diary.open_day()
+        self._stations.seed(TEST_SEED, EPISODES if day is None else day)
         self._seeded_by = self.np_random  # Or else the next reset would seed the days from it.
         return super().reset()
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         # A vector wrapper resets once more after the last day, so it is the step that fails.
-        if self._diary is not None and self._diary.opened > EPISODES:
+        if self._diary is not None and self._diary.day is None and not self._not_running:
             raise InputError(f"all {EPISODES:,} test days have been opened; call score()")
         observation, reward, ended, truncated, info = super().step(action)
         if ended and self._diary is not None:
@@ -116,15 +143,11 @@ class BenchmarkEnv(EVStationEnv):
             raise InputError("a fork does not play the test days, and has no score")
         if not diary.whole_days:
             raise InputError("no test day has been played to its close, so there is no score")
-        if diary.abandoned:
-            warnings.warn(
-                f"{diary.abandoned:,} test days were reset before their close, and are left out. "
-                "If that depended on how they were going, the score is biased",
-                stacklevel=2,
-            )
+        if len(diary.whole_days) < EPISODES:
+            warnings.warn(diary.shortfall(), stacklevel=2)
         task = Task(self.scenario.name)
-        numbers = np.array(list(diary.whole_days))
-        repeater = _Repeater(list(diary.whole_days.values()))
+        numbers = np.array(sorted(diary.whole_days))
+        repeater = _Repeater([diary.whole_days[number] for number in numbers])
         result = play_episodes(
             repeater, task.scenario, numbers, TEST_SEED, keep_cars=task.cars_to_keep
         )

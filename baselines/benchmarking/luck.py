@@ -42,7 +42,7 @@ from ev_station_env.seeds import check_seed
 from ev_station_env.simulation.stations import usable_cores
 from ev_station_env.waiting import result_of
 
-VERSION = 1
+VERSION = 2
 _DAYS_AT_ONCE = 250
 
 

@@ -96,6 +96,9 @@ def meter(world: World, out: Outcomes, clock: Clock, totals: Totals, batch: Batc
         period = clock.period[np.uint32(out.time_min[station]) % np.uint32(DAY_MIN)]
         batch.profits[station, period] += tile.reward[lane]
         totals.outcomes[period, outcome] += 1
+        # A store rests until the first car. The rings hold nothing of the minutes before that.
+        store = batch.stores[station]
+        store.minute = max(store.minute, int(out.time_min[station]))
         _meter_store(world, world.power, station, clock, totals, batch)
         if outcome != CHARGED:
             continue

@@ -4,10 +4,12 @@ Scoring uses no wrappers. So a model is refused if something between it and its 
 its observations or its actions. Where that cannot be found out, a warning says what is assumed.
 """
 
-import copy
 import inspect
 import re
 import warnings
+from collections.abc import Callable
+from functools import partial
+from pkgutil import resolve_name
 from typing import Any, NoReturn
 
 import gymnasium
@@ -17,20 +19,41 @@ from gymnasium.spaces import Discrete
 from ev_station_env import actions
 from ev_station_env.env import EVStationDiscreteEnv, EVStationEnv
 from ev_station_env.errors import InputError
+from ev_station_env.evaluation.wrapper_trials import try_subclass, try_vector_wrapper, try_wrapper
 from ev_station_env.observations import Observations
 from ev_station_env.scenario import Scenario
 
-# These change no action and no observation, so long as the spaces come out as ours. They go by
-# name, because that is all that an environment in another process tells of them.
-_HARMLESS_WRAPPERS = frozenset(
-    {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Autoreset", "RecordEpisodeStatistics"}
-    | {"RecordVideo", "RenderCollection", "HumanRendering", "Monitor", "PortRent"}
-    | {"ClipReward", "NormalizeReward", "TransformReward"}
-    | {"ClipAction", "RescaleAction", "FlattenObservation"}
-    | {"VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecFrameStack"}
+# A trial of these would write to the user's files or open a window. No setting of theirs changes an
+# action or an observation, so these very classes pass untried. Their subclasses do not.
+_RECORDERS = (
+    "gymnasium.wrappers:RecordVideo",
+    "gymnasium.wrappers:RenderCollection",
+    "gymnasium.wrappers:HumanRendering",
+    "stable_baselines3.common.monitor:Monitor",
+    "stable_baselines3.common.vec_env:VecMonitor",
+    "stable_baselines3.common.vec_env:VecVideoRecorder",
 )
-_TRIAL_STEPS = 1000
-_ROUNDING_ERROR = 1e-6  # Of a float32 near 1
+# Nothing can be tried in another process. There, only classes that have no such setting pass.
+_ALWAYS_HARMLESS = (
+    *_RECORDERS,
+    "gymnasium.wrappers:OrderEnforcing",
+    "gymnasium.wrappers:PassiveEnvChecker",
+    "gymnasium.wrappers:TimeLimit",
+    "gymnasium.wrappers:Autoreset",
+    "gymnasium.wrappers:RecordEpisodeStatistics",
+    "gymnasium.wrappers:ClipReward",
+    "gymnasium.wrappers:NormalizeReward",
+    "gymnasium.wrappers:TransformReward",
+    "gymnasium.wrappers:FlattenObservation",
+    "ev_station_env:PortRent",
+)
+# Whether these change anything depends on the spaces inside them, which another process hides.
+_OFTEN_HARMLESS = ("RescaleAction", "ClipAction")
+_CHANGES_NOTHING = "it changes no action and no observation"
+_HOW_TO_NORMALISE = (
+    "load it with env=VecNormalize.load(file, envs), or on the command line write "
+    "sb3:MODEL.zip,normalize=FILE.pkl"
+)
 
 
 def check_spaces(model: Any, scenario: Scenario, stored: Scenario | None = None) -> None:
@@ -77,14 +100,26 @@ def _assumed_action_space(theirs: Any, trained_by_us: bool) -> gymnasium.Space[A
 
 
 def check_not_normalised(model: Any, scenario: Scenario) -> None:
-    """A saved model keeps its last observation, which normalising takes out of our bounds."""
+    """A saved model keeps its last observation, which normalising takes out of our bounds.
+
+    Loading it with an environment drops that, and keeps only an observation from before any
+    normalising. An on-policy model has one only if it learned under `VecNormalize`, which may have
+    left the observations alone. An off-policy model always has one.
+    """
     last = getattr(model, "_last_obs", None)
     space = Observations(scenario).space()
     if last is not None and np.any((last < space.low) | (last > space.high)):
         raise InputError(
             "the model learned on observations that VecNormalize or another wrapper had changed. "
-            "For normalised observations, load it with env=VecNormalize.load(file, envs), or on "
-            "the command line write sb3:MODEL.zip,normalize=FILE.pkl"
+            f"For normalised observations, {_HOW_TO_NORMALISE}"
+        )
+    if last is None and getattr(model, "_last_original_obs", None) is not None:
+        learned = "may have learned" if hasattr(model, "replay_buffer") else "learned"
+        warnings.warn(
+            f"the model {learned} under VecNormalize, and is scored without it. If that normalised "
+            f"its observations, this score is not its own: {_HOW_TO_NORMALISE}. To find out, load "
+            "it with no env",
+            stacklevel=2,
         )
 
 
@@ -95,10 +130,11 @@ def check_wrappers(model: Any, envs: Any, scenario: Scenario) -> None:
     """
     takes_masks = "action_masks" in inspect.signature(model.predict).parameters
     while hasattr(envs, "venv"):
-        _check_vector_wrapper(envs)
+        if not _is_applied_in_scoring(envs, model):
+            _check_by_trial(envs, partial(try_vector_wrapper, envs, scenario))
         envs = envs.venv
     if hasattr(envs, "envs"):
-        _check_in_this_process(envs.envs[0], scenario, takes_masks)
+        _check_in_this_process(envs.envs, scenario, takes_masks)
         return
     if hasattr(envs, "remotes"):
         _check_in_another_process(envs)
@@ -106,94 +142,55 @@ def check_wrappers(model: Any, envs: Any, scenario: Scenario) -> None:
         _warn_unchecked("its action masks", "they allow every action")
 
 
-def _check_vector_wrapper(wrapper: Any) -> None:
-    name = type(wrapper).__name__
-    if name in _HARMLESS_WRAPPERS:
+def _is_applied_in_scoring(wrapper: Any, model: Any) -> bool:
+    """Scoring normalises as the outermost `VecNormalize` does, and does nothing else of it."""
+    if wrapper is not model.get_vec_normalize_env():
+        return False
+    stock = resolve_name("stable_baselines3.common.vec_env:VecNormalize")
+    steps = ("reset", "step", "step_async", "step_wait")
+    return all(getattr(type(wrapper), name) is getattr(stock, name) for name in steps)
+
+
+def _check_in_this_process(envs: list[Any], scenario: Scenario, takes_masks: bool) -> None:
+    """Try each layer of one environment of each make."""
+    by_make = {str(env): env for env in envs}
+    for env in by_make.values():
+        while isinstance(env, gymnasium.Wrapper):
+            _check_by_trial(env, partial(try_wrapper, env, scenario, takes_masks))
+            env = env.env
+        if isinstance(env, EVStationEnv) and type(env) not in (EVStationEnv, EVStationDiscreteEnv):
+            _check_by_trial(env, partial(try_subclass, env), what="subclass")
+
+
+def _check_by_trial(layer: Any, trial: Callable[[], str | None], what: str = "wrapper") -> None:
+    if any(type(layer) is resolve_name(path) for path in _RECORDERS):
         return
-    # Actions pass through `step_async`, which the base class only forwards.
-    if not type(wrapper).step_async.__qualname__.startswith("VecEnvWrapper."):
-        _refuse(f"the model learned under the wrapper {name}, which handles its actions")
-    _warn_unchecked(f"the wrapper {name}", "it changes no observation")
+    named = f"the {what} {type(layer).__name__}"
+    try:
+        change = trial()
+    except Exception:  # A user's wrapper may hold an open file, or need those inside it.
+        _warn_unchecked(named, _CHANGES_NOTHING)
+        return
+    if change:
+        _refuse(f"the model learned under {named}, which {change}")
 
 
 def _check_in_another_process(envs: Any) -> None:
+    def has(kind: type) -> bool:
+        return bool(envs.env_is_wrapped(kind, indices=0)[0])
+
     # An environment prints as <Monitor<OrderEnforcing<EVStationEnv<EVStation-v0>>>>.
     [printed] = envs.env_method("__str__", indices=0)
+    harmless = {kind.__name__ for kind in map(resolve_name, _ALWAYS_HARMLESS) if has(kind)}
     wrappers = re.findall(r"\w+", printed.partition("<EVStation")[0])
-    unknown = ", ".join(name for name in wrappers if name not in _HARMLESS_WRAPPERS)
+    unknown = [name for name in wrappers if name not in harmless]
     if not unknown:
         return
-    for kind in (gymnasium.ActionWrapper, gymnasium.ObservationWrapper):
-        if envs.env_is_wrapped(kind, indices=0)[0]:
-            _refuse(f"the model learned under a wrapper of its actions or observations: {unknown}")
-    _warn_unchecked(f"the wrapper {unknown}", "it changes no action and no observation")
-
-
-def _check_in_this_process(env: Any, scenario: Scenario, takes_masks: bool) -> None:
-    """Try a copy of each unknown wrapper, so that the model's own episode is not disturbed."""
-    station = env.unwrapped
-    while isinstance(env, gymnasium.Wrapper):
-        name = type(env).__name__
-        if name not in _HARMLESS_WRAPPERS:
-            try:
-                witness = _Witness(scenario, station.action_space)
-                stand_ins = {id(station): witness.unwrapped}
-                stand_ins[id(env.env)] = witness  # It may be the station itself.
-                change = _first_change(copy.deepcopy(env, stand_ins), witness, takes_masks)
-            except Exception:  # A user's wrapper may hold an open file, or need those inside it.
-                change = None
-                _warn_unchecked(f"the wrapper {name}", "it changes no action and no observation")
-            if change:
-                _refuse(f"the model learned under the wrapper {name}, which {change}")
-        env = env.env
-
-
-class _Witness(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """A new station that notes the actions it was given, and its latest observation."""
-
-    def __init__(self, scenario: Scenario, action_space: gymnasium.Space[Any]) -> None:
-        if isinstance(action_space, Discrete):
-            super().__init__(EVStationDiscreteEnv(scenario, price_levels=int(action_space.n) - 1))
-        else:
-            super().__init__(EVStationEnv(scenario))
-        self.actions_given: list[Any] = []
-
-    def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self.latest_observation = observation.copy()
-        return observation, info
-
-    def step(self, action: Any) -> Any:
-        self.actions_given.append(np.copy(action))
-        observation, *rest = self.env.step(action)
-        self.latest_observation = observation.copy()
-        return observation, *rest
-
-
-def _first_change(wrapper: Any, witness: _Witness, takes_masks: bool) -> str | None:
-    """What a wrapper does to a policy that plays at random, or None if it does nothing."""
-    has_masks = takes_masks and hasattr(wrapper, "action_masks")
-    witness.action_space.seed(0)
-    observation, _ = wrapper.reset(seed=0)
-    for _ in range(_TRIAL_STEPS):
-        if not _same(observation, witness.latest_observation):
-            return "changes its observations"
-        if has_masks and not np.all(wrapper.action_masks()):
-            return "masks some of its actions"
-        action = witness.action_space.sample()
-        witness.actions_given.clear()
-        observation, _, terminated, truncated, _ = wrapper.step(copy.copy(action))
-        if not _same(witness.actions_given, [action]):
-            return "changes its actions"
-        if terminated or truncated:
-            observation, _ = wrapper.reset()
-    return None
-
-
-def _same(found: Any, expected: Any) -> bool:
-    if np.shape(found) != np.shape(expected):
-        return False
-    return np.allclose(found, expected, rtol=0, atol=_ROUNDING_ERROR)
+    names = ", ".join(unknown)
+    may_be_harmless = set(unknown) <= set(_OFTEN_HARMLESS)
+    if not may_be_harmless and (has(gymnasium.ActionWrapper) or has(gymnasium.ObservationWrapper)):
+        _refuse(f"the model learned under a wrapper of its actions or observations: {names}")
+    _warn_unchecked(f"the wrapper {names}", _CHANGES_NOTHING)
 
 
 def _refuse(cause: str) -> NoReturn:

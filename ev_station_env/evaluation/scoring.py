@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ev_station_env.arrays import Array, Floats, Ints
-from ev_station_env.errors import InputError, whole_number
+from ev_station_env.errors import InputError, check_progress, whole_number
 from ev_station_env.evaluation.adapting import adapt
 from ev_station_env.evaluation.playing import play
 from ev_station_env.evaluation.results import Evaluation
@@ -77,6 +77,7 @@ def evaluate(
         >>> round(evaluate(QBA("paper", price=9), episodes=100).admission_rate, 1)
         1.0
     """
+    check_progress(progress)
     policy, scenario = adapt(policy, scenario)
     count = count_episodes(scenario, episodes, replay)
     return play_episodes(policy, scenario, np.arange(count), seed, replay, keep_cars, progress)

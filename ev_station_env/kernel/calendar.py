@@ -63,3 +63,13 @@ def kind_on(beyond_paper: BeyondPaper | None, calendar: Calendar, day: int) -> i
     if calendar.key == NO_KEY:
         return calendar.today if day < calendar.day else len(beyond_paper.day_kinds)
     return draw_kind(beyond_paper, calendar.key, day)
+
+
+@inlined
+def days_alike(beyond_paper: BeyondPaper | None, calendar: Calendar, day: int, most: int) -> int:
+    """How many days from this one on are sure to be of its kind, up to `most`."""
+    if beyond_paper is None:
+        return most
+    all_unknown = calendar.key == NO_KEY and day > calendar.day + 1
+    only_one_kind = calendar.key != NO_KEY and len(beyond_paper.day_kinds) == 1
+    return most if all_unknown or only_one_kind else min(most, 1)

@@ -124,6 +124,7 @@ class Store(NamedTuple):
     """What a scenario with a battery on the site adds."""
 
     minutes_to_edge: Ints  # (DAY_MIN,): until the next period or quarter-hour begins
+    refill_days: Array  # (kinds + 1,) REFILL_DAY. The last is the mean day's.
 
 
 class Power(NamedTuple):

@@ -57,7 +57,7 @@ def load_replay(
             f"episode, {scenario.hours:g} hours from {scenario.start}"
         )
     _warn(sessions, scenario, sum(len(classes) for _, classes, _ in days))
-    return Replay(days)
+    return Replay(days, passers_by=False)
 
 
 def _read_log(

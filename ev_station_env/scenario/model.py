@@ -107,6 +107,8 @@ class Scenario:
         """
         warned_of: list[str] = []
         if isinstance(source, Scenario):
+            if type(source) is not Scenario:
+                sources.refuse_own_behaviour(source)
             if not overrides:
                 return source
             warned_of = idle_keys.to_warn_of(source.to_dict())
@@ -163,6 +165,8 @@ class Scenario:
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
+        for table in (*self.periods, *self.days, *self.drivers):
+            sources.refuse_own_behaviour(table)
         if self.parking_spaces < self.ports:
             raise ValueError(
                 f"parking_spaces ({self.parking_spaces}) must be at least ports ({self.ports}): "

@@ -42,9 +42,27 @@ def read(source: object) -> tuple[dict[str, Any], str]:
     return {"name": path.stem[:200], **read_toml(path)}, str(path)
 
 
+def refuse_own_behaviour(table: object) -> None:
+    """Only a table's keys reach the simulator, so a subclass's own methods would be lost."""
+    kinds = type(table).__mro__
+    ours = [kind for kind in kinds if kind.__module__.startswith(f"{__package__}.")]
+    if not ours:
+        return
+    keys = {field.name for field in dataclasses.fields(ours[0])}
+    behaviour = {name for name in vars(ours[0]) if not name.startswith("_")} - keys
+    replaced = {name for kind in kinds[: kinds.index(ours[0])] for name in vars(kind)} & behaviour
+    if replaced:
+        raise InputError(
+            f"{type(table).__name__} replaces {', '.join(sorted(replaced))} of "
+            f"{ours[0].__name__}, which cannot take effect: the compiled simulator reads only a "
+            "scenario's keys"
+        )
+
+
 def _copy(value: Any) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        value = dataclasses.asdict(value)
+        refuse_own_behaviour(value)
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return {str(key): _copy(each) for key, each in value.items()}
     if isinstance(value, list | tuple):

@@ -14,6 +14,7 @@ from ev_station_env.kernel.power.curves import most_minutes
 from ev_station_env.kernel.power.planning import PROFILE, PROFILE_WITH_STORE
 from ev_station_env.kernel.power.promises import CLEARED_MIN, HORIZON_MIN, RING_PAD
 from ev_station_env.kernel.power.scheduling import RUN
+from ev_station_env.kernel.power.storage import REFILL_DAY, tabulate_refill_days
 from ev_station_env.kernel.state import (
     DAY_MIN,
     LANES,
@@ -49,8 +50,8 @@ def build_world(
     periods = _periods(observations, cut_min=table.lead_min - lead_min)
     periods_per_day = len(periods) // len(table.day_shares)
     costs = _with_mean_day(table.costs_by_day, table.energy_cost_per_kwh)
-    return World(
-        site=_site(observations, periods_per_day, lead_min, replayed=replay is not None),
+    world = World(
+        site=_site(observations, periods_per_day, lead_min, replay),
         periods=periods,
         drivers=_drivers(observations),
         cost_integrals=np.array([table.integrals_by_minute(row) for row in costs]),
@@ -63,6 +64,9 @@ def build_world(
         beyond_paper=_beyond_paper(observations) if beyond_paper else None,
         power=_power(scenario, replay, count, metered) if scenario.has_power else None,
     )
+    if scenario.storage_kwh:
+        tabulate_refill_days(world)
+    return world
 
 
 def without_replay(world: World) -> World:
@@ -135,10 +139,9 @@ def _shares_below(shares: Floats) -> Floats:
     return np.cumsum(shares) - shares
 
 
-def _site(observations: Observations, periods_per_day: int, lead_min: int, replayed: bool) -> Array:
+def _site(observations: Observations, periods_per_day: int, lead_min: int, replay: Replay | None) -> Array:
     scenario = observations.scenario
     price_min, price_max = scenario.price_range
-    logged_price = (scenario.log and scenario.log.price) or scenario.flat_price or 0.0
     return _records(
         parameters.SITE,
         [scenario],
@@ -149,7 +152,7 @@ def _site(observations: Observations, periods_per_day: int, lead_min: int, repla
         price_max=price_max,
         may_leave=any(driver.may_leave for driver in scenario.drivers),
         has_markets="walk_away_scale" in scenario.keys_in_use,
-        logged_price=logged_price if replayed else 0.0,
+        logged_price=0.0 if replay is None else replay.accepted_price(scenario),
         limit_kwh=(scenario.grid_limit_kw or np.inf) / 60,
         store_flow_kwh=scenario.store_kw / 60,
         taken_per_stored=1 / scenario.storage_efficiency,
@@ -251,8 +254,13 @@ def _power(scenario: Scenario, replay: Replay | None, count: int, metered: bool)
         smart_charging=_smart_charging(scenario, replay, tiles + 1)
         if scenario.smart_charging
         else None,
-        store=Store(np.array(table.minutes_to_edge)) if scenario.storage_kwh else None,
+        store=_store(scenario) if scenario.storage_kwh else None,
     )
+
+
+def _store(scenario: Scenario) -> Store:
+    table = scenario.timetable
+    return Store(np.array(table.minutes_to_edge), np.zeros(len(table.day_shares) + 1, REFILL_DAY))
 
 
 def _smart_charging(scenario: Scenario, replay: Replay | None, rows: int) -> SmartCharging:

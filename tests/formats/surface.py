@@ -13,7 +13,7 @@ import subprocess
 import sys
 import tempfile
 from importlib import import_module
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import gymnasium as gym
 import numpy as np
@@ -88,10 +88,15 @@ def names():
     return {path: describe(path) for path in listed + NAMED}
 
 
+def text(default):
+    """The same on every system."""
+    return default.as_posix() if isinstance(default, PurePath) else str(default)
+
+
 def flags():
     """Each command's options and their defaults."""
     return {
-        name: {flag: str(each.default) for each in command.params for flag in each.opts}
+        name: {flag: text(each.default) for each in command.params for flag in each.opts}
         for name, command in typer.main.get_command(_app()).commands.items()
     }
 

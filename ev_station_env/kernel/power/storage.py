@@ -11,12 +11,23 @@ import numpy as np
 
 from ev_station_env.arrays import Array
 from ev_station_env.kernel import money
-from ev_station_env.kernel.calendar import Calendar, calendar_of, kind_on
+from ev_station_env.kernel.calendar import NO_KEY, Calendar, calendar_of, days_alike, kind_on
 from ev_station_env.kernel.compiling import formula, inlined, nonallocating, subroutine
 from ev_station_env.kernel.numerics import unsigned
-from ev_station_env.kernel.power.promises import Promises, promised_in, promises_of
-from ev_station_env.kernel.records import Record
+from ev_station_env.kernel.power.promises import Promises, no_promises, promised_in, promises_of
+from ev_station_env.kernel.records import Record, record
 from ev_station_env.kernel.state import DAY_MIN, LANES, QUARTER_MIN, Store, World, lanes_of
+
+
+# A whole day in which no car charges, and the store takes all that it can
+REFILL_DAY = record(
+    ("rise_kwh", np.float64),  # Of its level
+    # As in `Account`
+    ("peak_kw", np.float64),
+    ("cost", np.float64),
+    ("grid_kwh", np.float64),
+    ("taken_kwh", np.float64),
+)
 
 
 class Account(NamedTuple):
@@ -167,6 +178,10 @@ def run_store(
 
         day = minute // DAY_MIN
         minute_of_day = unsigned(minute - day * DAY_MIN)
+        if minute_of_day == 0 and minute >= busy_until:
+            account = _after_refill_days(world, calendar, account, until_minute)
+            if account.minute > minute:
+                continue
         rate = world.power.rates[kind_on(world.beyond_paper, calendar, day), minute_of_day]
         edge = min(minute + world.power.store.minutes_to_edge[minute_of_day], until_minute)
         if minute < busy_until:
@@ -179,6 +194,57 @@ def run_store(
             account = _after(site, rate, account, 0.0, min(max(whole_minutes, 1.0), edge - minute))
         account = _moved_to(account, account.minute, account.minute % QUARTER_MIN != 0)
     return account
+
+
+@subroutine
+def _after_refill_days(
+    world: Any, calendar: Calendar, account: Account, until_minute: int
+) -> Account:
+    """The account after the whole days of refilling that fit, which may be none.
+
+    A large store refills for months, and each car would otherwise walk all of their quarter-hours.
+    """
+    size_kwh = world.site[0].storage_kwh
+    day = account.minute // DAY_MIN
+    end_day = until_minute // DAY_MIN
+    while day < end_day:
+        refill = world.power.store.refill_days[kind_on(world.beyond_paper, calendar, day)]
+        days = days_alike(world.beyond_paper, calendar, day, end_day - day)
+        room_kwh = size_kwh - account.level_kwh
+        if days * refill.rise_kwh > room_kwh:
+            days = int(room_kwh / refill.rise_kwh)
+        if days == 0 or refill.rise_kwh == 0.0:
+            break
+        day += days
+        account = Account(
+            minute=day * DAY_MIN,
+            level_kwh=account.level_kwh + days * refill.rise_kwh,
+            quarter_kwh=0.0,
+            peak_kw=max(account.peak_kw, refill.peak_kw),
+            cost=account.cost + days * refill.cost,
+            grid_kwh=account.grid_kwh + days * refill.grid_kwh,
+            taken_kwh=account.taken_kwh + days * refill.taken_kwh,
+        )
+    return account
+
+
+@nonallocating
+def tabulate_refill_days(world: Any) -> None:
+    """Fill in `Store.refill_days`, which must be zeros."""
+    promises = no_promises(world.power)
+    site = world.site[0]
+    refill_days = world.power.store.refill_days
+    low_kwh = -site.storage_kwh  # A day that fills it even from here never fits a real store.
+    for kind in range(len(refill_days)):
+        calendar = Calendar(0, kind, kind, NO_KEY)
+        start = Account(0, low_kwh, 0.0, 0.0, 0.0, 0.0, 0.0)
+        end = run_store(world, calendar, promises, no_extra(world), start, DAY_MIN)
+        refill = refill_days[kind]
+        refill.rise_kwh = end.level_kwh - low_kwh
+        refill.peak_kw = end.peak_kw
+        refill.cost = end.cost
+        refill.grid_kwh = end.grid_kwh
+        refill.taken_kwh = end.taken_kwh
 
 
 @inlined
@@ -214,7 +280,16 @@ def close_account(world: Any, calendar: Calendar, account: Account, closing_kwh:
 def _mean_cost_per_kwh(world: Any, calendar: Calendar) -> Any:
     """Over the whole episode."""
     close_min = world.site[0].close_min
-    return money.cost_between(world, world.beyond_paper, calendar, 0.0, close_min) / close_min
+    end_day = int(close_min) // DAY_MIN
+    total = money.cost_between(
+        world, world.beyond_paper, calendar, float(end_day * DAY_MIN), close_min
+    )
+    day = 0
+    while day < end_day:
+        days = days_alike(world.beyond_paper, calendar, day, end_day - day)
+        total += days * world.cost_integrals[kind_on(world.beyond_paper, calendar, day), DAY_MIN]
+        day += days
+    return total / close_min
 
 
 @inlined

@@ -8,10 +8,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import LinearSchedule
 
-from agents.fast_ppo import FastPPO
+from agents.fast_ppo import FastPPO, Objective
 from agents.features import Anticipating, Standardised
-from agents.recipe import Recipe
+from agents.recipe import PPORecipe, Recipe
 from agents.remembering import Memory
+from agents.soap import Soap
 from agents.training_env import TrainingVecEnv
 from ev_station_env.evaluation.adapting import MODEL_SCENARIO
 from ev_station_env.scenario import Scenario
@@ -44,6 +45,8 @@ def build_model(recipe: Recipe, scenario: Scenario, seed: int) -> BaseAlgorithm:
     model: BaseAlgorithm = model_class(
         "MlpPolicy", env, seed=seed, device="cpu", **_model_arguments(recipe, scenario)
     )
+    if isinstance(model, FastPPO) and isinstance(recipe, PPORecipe):
+        model.objective = Objective(recipe.decision_likelihood, recipe.price_ent_coef)
     for module in model.policy.modules():
         if isinstance(module, Standardised):
             module.fit(scenario, recipe.backlog_gain, env.memory.names)
@@ -104,8 +107,12 @@ def _model_arguments(recipe: Recipe, scenario: Scenario) -> dict[str, Any]:
         recipe.learning_rate, recipe.final_learning_rate, end_fraction=1.0
     )
     policy_arguments = _network_arguments(recipe, scenario)
-    # One fused update takes the place of a dozen small operations on each tensor.
-    policy_arguments["optimizer_kwargs"] = {"fused": True, "eps": _ADAM_EPSILONS[recipe.learner]}
+    if recipe.optimizer == "soap":
+        policy_arguments["optimizer_class"] = Soap
+    else:
+        # One fused update takes the place of a dozen small operations on each tensor.
+        epsilon = _ADAM_EPSILONS[recipe.learner]
+        policy_arguments["optimizer_kwargs"] = {"fused": True, "eps": epsilon}
     if recipe.learner == "ppo":
         policy_arguments["log_std_init"] = arguments.pop("log_std_init")
     else:

@@ -1,9 +1,9 @@
 """PPO with a plain loop in place of Stable-Baselines3's bookkeeping.
 
-It draws the same random numbers and takes the same gradient steps as stock PPO, up to rounding,
-and `PPO.load` opens what it saves. It is faster because it reads no infos, computes each
-observation's features once, values a rollout after it is played, builds no distribution objects,
-and trains the critic on a second thread.
+With the default `Objective`, it draws the same random numbers and takes the same gradient steps as
+stock PPO, up to rounding. `PPO.load` opens what it saves. It is faster because it reads no infos,
+computes each observation's features once, values a rollout after it is played, builds no
+distribution objects, and trains the critic on a second thread.
 
 It serves the models that `building.py` makes for continuous actions. Their features have no
 weights to learn, their actor and critic share no layer, and their episodes are never truncated.
@@ -26,9 +26,22 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from agents.training_env import TrainingVecEnv
 from ev_station_env.arrays import Floats32
+from ev_station_env.kernel.stepping import ADMIT, PRICE_LEVEL
 
 _LOG_SQRT_2_PI = 0.5 * math.log(2 * math.pi)
 _ROWS_VALUED_AT_ONCE = 2048
+
+
+class Objective(NamedTuple):
+    """Two changes to stock PPO's objective. Both take noise out of its gradient."""
+
+    # A station sees only the sign of the first value of an action, and the second only if it admits
+    # the car. So weigh an action by the chance of that decision, and not by the density of both
+    # values. The rest of that density's gradient is pure noise, which grows as the deviations fall.
+    decision_likelihood: bool = False
+    # An entropy bonus for the price alone. Where drivers may leave, the effect of a small change in
+    # price is lost among their answers, so the prices that are tried must stay well apart.
+    price_ent_coef: float = 0.0
 
 
 class _Batch(NamedTuple):
@@ -53,6 +66,8 @@ def mean_actions(policy: ActorCriticPolicy, features: torch.Tensor) -> torch.Ten
 class FastPPO(PPO):
     """PPO on a `TrainingVecEnv`. Callbacks are told of each rollout, but not of each step."""
 
+    objective = Objective()
+
     def _setup_model(self) -> None:
         super()._setup_model()
         self._critic_thread = ThreadPoolExecutor(
@@ -62,7 +77,7 @@ class FastPPO(PPO):
         )
 
     def _excluded_save_params(self) -> list[str]:
-        return [*super()._excluded_save_params(), "_critic_thread", "_rollout"]
+        return [*super()._excluded_save_params(), "_critic_thread", "_rollout", "objective"]
 
     @torch.no_grad()
     def collect_rollouts(
@@ -97,7 +112,7 @@ class FastPPO(PPO):
         self._rollout = _Batch(
             features=_by_station(features),
             actions=_by_station(actions),
-            log_probs=self._log_probs(_by_station(noise)),
+            log_probs=self._log_probs(_by_station(actions), _by_station(noise)),
             advantages=_by_station(torch.from_numpy(rollout_buffer.advantages)),
             returns=_by_station(torch.from_numpy(rollout_buffer.returns)),
         )
@@ -149,12 +164,13 @@ class FastPPO(PPO):
             advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
         log_std = self.policy.log_std
         noise = (batch.actions - mean_actions(self.policy, batch.features)) / log_std.exp()
-        log_ratio = self._log_probs(noise) - batch.log_probs
+        log_ratio = self._log_probs(batch.actions, noise) - batch.log_probs
         ratio = log_ratio.exp()
         clipped_ratio = ratio.clamp(1 - clip_range, 1 + clip_range)
         policy_loss = -torch.min(advantages * ratio, advantages * clipped_ratio).mean()
         entropy = (0.5 + _LOG_SQRT_2_PI + log_std).sum()
-        (policy_loss - self.ent_coef * entropy).backward()
+        bonus = self.ent_coef * entropy + self.objective.price_ent_coef * log_std[PRICE_LEVEL]
+        (policy_loss - bonus).backward()
         with torch.no_grad():
             return {
                 "policy_gradient_loss": policy_loss.item(),
@@ -184,9 +200,18 @@ class FastPPO(PPO):
         values: torch.Tensor = self.policy.value_net(hidden)
         return values.squeeze(-1)
 
-    def _log_probs(self, noise: torch.Tensor) -> torch.Tensor:
-        """The log density of actions that lie `noise` standard deviations from their means."""
-        return -0.5 * noise.square().sum(dim=1) - (self.policy.log_std + _LOG_SQRT_2_PI).sum()
+    def _log_probs(self, actions: torch.Tensor, noise: torch.Tensor) -> torch.Tensor:
+        """The log likelihood of actions that lie `noise` standard deviations from their means."""
+        log_std = self.policy.log_std
+        if not self.objective.decision_likelihood:
+            return -0.5 * noise.square().sum(dim=1) - (log_std + _LOG_SQRT_2_PI).sum()
+        admits = actions[:, ADMIT] > 0
+        # How many deviations the mean lies on the admitting side of zero
+        margin = actions[:, ADMIT] / log_std[ADMIT].exp() - noise[:, ADMIT]
+        of_admission = torch.special.log_ndtr(torch.where(admits, margin, -margin))
+        of_price = -0.5 * noise[:, PRICE_LEVEL].square() - log_std[PRICE_LEVEL] - _LOG_SQRT_2_PI
+        log_probs: torch.Tensor = of_admission + admits * of_price
+        return log_probs
 
 
 def _by_station(by_step: torch.Tensor) -> torch.Tensor:

@@ -36,6 +36,12 @@ _ALWAYS_WRITTEN = frozenset(
     | {"vf_coef", "max_grad_norm", "log_std_init", "n_steps", "tau", "exploration_initial_eps"}
     | {"target_entropy"}
 )
+_OUR_OBJECTIVE = ("decision_likelihood", "price_ent_coef")
+# A tuned recipe's table of this name holds what changes where drivers differ, in their class or
+# in their answers. A reward then says far less about the action that earned it.
+_WHERE_DRIVERS_DIFFER = "where_drivers_differ"
+# `recipes/earlier/` has the tuned recipes that a later one replaced, as `ALGO-EDITION.toml`.
+EARLIER_EDITIONS = (2, 1)
 
 Count = Annotated[Whole, Field(ge=1)]
 _MemoryScale = Annotated[Whole, Field(ge=2, le=10**9)]
@@ -61,6 +67,7 @@ class Recipe(BaseModel):
     belief: Switch = False  # Add the exact chance of each kind of day, which takes the model
     layers: tuple[Annotated[Count, Field(le=4096)], ...]
     activation: Literal["tanh", "relu", "silu"]
+    optimizer: Literal["adam", "soap"] = "adam"
     learning_rate: Positive
     final_learning_rate: NonNegative  # The rate changes linearly from the first to this.
     validations: Count = 20  # Each also saves a checkpoint
@@ -104,7 +111,10 @@ class PPORecipe(Recipe):
     ent_coef: NonNegative = 0.0
     vf_coef: NonNegative = 0.5
     max_grad_norm: Positive = 0.5
-    log_std_init: Number = 0.0  # Of continuous actions
+    # Of continuous actions. `fast_ppo` explains the last two, which SB3 does not have.
+    log_std_init: Number = 0.0
+    decision_likelihood: Switch = False
+    price_ent_coef: NonNegative = 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -115,8 +125,12 @@ class PPORecipe(Recipe):
     def idle_settings(self) -> dict[str, str]:
         idle = super().idle_settings()
         if self.discrete:
-            idle["log_std_init"] = "it is for discrete = false"
+            idle |= dict.fromkeys(["log_std_init", *_OUR_OBJECTIVE], "it is for discrete = false")
         return idle
+
+    def sb3_arguments(self) -> dict[str, Any]:
+        arguments = super().sb3_arguments()
+        return {name: value for name, value in arguments.items() if name not in _OUR_OBJECTIVE}
 
     def for_a_short_run(self) -> dict[str, int]:
         affordable_envs = self.steps // (_SHORT_RUN_ROLLOUTS * self.n_steps)
@@ -202,11 +216,20 @@ def default_algorithm(scenario: Scenario) -> str:
 
 
 def load_recipe(
-    algo: str, overrides: Mapping[str, Any] | None = None, first_release: bool = False
+    algo: str,
+    overrides: Mapping[str, Any] | None = None,
+    scenario: Scenario | None = None,
+    edition: int | None = None,
 ) -> Recipe:
-    """An algorithm's tuned recipe, today's or the first release's, with any setting overridden."""
+    """An algorithm's tuned recipe for a scenario, with any setting overridden.
+
+    `edition` is one of `EARLIER_EDITIONS`, or None for today's recipe.
+    """
     _check_algorithm(algo)
-    tuned = _tuned_settings(algo, first_release)
+    tuned = _tuned_settings(algo, edition)
+    changes = tuned.pop(_WHERE_DRIVERS_DIFFER, {})
+    if scenario is not None and (len(scenario.drivers) > 1 or scenario.drivers[0].may_leave):
+        tuned |= changes
     given = dict(overrides or {})
     shrunk = stored_recipe(algo, tuned | given).for_a_short_run()
     recipe = stored_recipe(algo, tuned | shrunk | given)
@@ -220,7 +243,7 @@ def load_recipe(
 
 def recipe_for(scenario: Scenario, algo: str, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """`load_recipe`, checked against the scenario that it is to train on."""
-    recipe = load_recipe(algo, overrides)
+    recipe = load_recipe(algo, overrides, scenario)
     if recipe.belief:
         BeliefFeatures(scenario, 1)  # It refuses a scenario that hides nothing.
     return recipe
@@ -236,11 +259,9 @@ def stored_recipe(algo: str, settings: Mapping[str, Any]) -> Recipe:
         raise InputError(f"{algo} recipe: {faults}") from None
 
 
-def _tuned_settings(algo: str, first_release: bool) -> dict[str, Any]:
-    earlier = _RECIPES / "earlier" / f"{algo}-1.toml"  # Only a recipe that has changed has one.
-    if first_release and earlier.exists():
-        return read_toml(earlier)
-    return read_toml(_RECIPES / f"{algo}.toml")
+def _tuned_settings(algo: str, edition: int | None) -> dict[str, Any]:
+    earlier = _RECIPES / "earlier" / f"{algo}-{edition}.toml"  # Only one that has changed is there.
+    return read_toml(earlier if earlier.exists() else _RECIPES / f"{algo}.toml")
 
 
 def _check_algorithm(algo: str) -> None:

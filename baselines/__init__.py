@@ -9,9 +9,11 @@ from baselines.joap_tuned import JoAPTuned
 from baselines.live import Live
 from baselines.one_price import OnePrice
 from baselines.optimal import Optimal
+from baselines.pace import Pace
 from baselines.qba import QBA
 from baselines.random_policy import Random
 from baselines.solver.optimum import Optimum, solve_optimum
+from baselines.staircase import Staircase
 from baselines.threshold import Threshold
 
 __all__ = [
@@ -26,8 +28,10 @@ __all__ = [
     "OnePrice",
     "Optimal",
     "Optimum",
+    "Pace",
     "Random",
     "Score",
+    "Staircase",
     "Threshold",
     "benchmark",
     "combine_seeds",

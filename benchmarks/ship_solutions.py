@@ -18,12 +18,14 @@ from ev_station_cli.policies import find_policy
 from ev_station_env import ALL_TASKS
 from ev_station_env.files import write_text
 
+USUAL_RULES = (*TUNED_RULES, "joap", "one-price", "optimal")
+
 
 def entries_of(name: str, prefixes: tuple[str, ...]) -> Entries:
     """What the benchmark, and the usual policies, ask the cache for on this task."""
     with computing_afresh(*prefixes) as entries, warnings.catch_warnings(action="ignore"):
         task = Task(name)
-        for rule in (task.best_rule, *TUNED_RULES, "joap", "one-price", "optimal"):
+        for rule in (task.best_rule, task.best_adaptive_rule, *USUAL_RULES):
             find_policy(rule)(task.scenario)
         if not task.has_values:
             task.long_run_of_rule()

@@ -66,7 +66,9 @@ class PlayedTask:
         """The task as `evaluate` gives it, with the scores."""
         content = self.comparison.to_dict()
         content["best_rule"] = self.task.best_rule
+        content["best_adaptive_rule"] = self.task.best_adaptive_rule
         content["headroom"] = self.task.headroom
+        content["adaptive_headroom"] = self.task.adaptive_headroom
         content["bound_is_loose"] = self.bound_is_loose
         best_known = {name: json_number(self.best_known[name]) for name in FIGURES}
         content["best_known"] = {"policy": self.best_known_policy, **best_known}

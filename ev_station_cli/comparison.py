@@ -54,6 +54,11 @@ class Comparison:
         return next(iter(self.results.values()))
 
     @property
+    def kept_point(self) -> Mapping[str, float]:
+        """The point of the learning curve whose agent the run kept."""
+        return max(reversed(self.learning_curve), key=lambda point: point["profit_per_hour"])
+
+    @property
     def solved(self) -> bool:
         """Whether the optimum itself is known, and not just an upper bound on it."""
         return self.optimum.kind == "solved"

@@ -15,7 +15,7 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from baselines.registry import POLICIES
+from baselines.registry import POLICIES, rules_with_memory
 from ev_station_cli.options import parse_pairs
 from ev_station_env.errors import InputError, suggest
 from ev_station_env.policy import Predictor
@@ -35,7 +35,7 @@ class ModelFiles(NamedTuple):
 
 def usual_policies(scenario: Scenario) -> dict[str, Maker]:
     """The scripted policies of a comparison that names none."""
-    names = ["optimal"]
+    names = ["optimal", *rules_with_memory(scenario)]
     if scenario.keys_beyond_paper:
         names.append("live")
     names += ["threshold", "joap", "qba", "greedy"]

@@ -23,6 +23,8 @@ FIGURES = (
     "gain_over_best_rule_ci95",
     "expected_profit_per_hour",
     "expected_profit_ci95",
+    "gain_over_best_adaptive_rule",
+    "gain_over_best_adaptive_rule_ci95",
 )
 
 
@@ -46,8 +48,10 @@ class Score:
         share_of_optimum: 1 at the optimum, or at the upper bound where `optimum.kind` says so.
         gap_closed: 0 at the best tuned rule, and 1 at the optimum or the bound.
         optimum: the task's `Optimum`.
-        best_rule: the name of the task's best tuned rule.
+        best_rule: the name of the task's best tuned rule without a memory.
         gain_over_best_rule: the profit above that rule's, as a share of that rule's.
+        best_adaptive_rule: the name of its best tuned rule, with a memory or without.
+        gain_over_best_adaptive_rule: the profit above that rule's, as a share of that rule's.
         expected_profit_per_hour: the policy's profit in the long run.
         runs: after `combine_seeds`, each seed's own score.
     """
@@ -64,19 +68,24 @@ class Score:
     gain_over_best_rule_ci95: float = math.nan
     expected_profit_per_hour: float = math.nan
     expected_profit_ci95: float = math.nan
+    best_adaptive_rule: str = ""
+    gain_over_best_adaptive_rule: float = math.nan
+    gain_over_best_adaptive_rule_ci95: float = math.nan
     runs: tuple["Score", ...] = field(default=(), repr=False)
     _days: Days | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The scores and their intervals as JSON values."""
-        return {name: json_number(getattr(self, name)) for name in FIGURES}
+        """The scores, their intervals and the number of test days played, as JSON values."""
+        figures = {name: json_number(getattr(self, name)) for name in FIGURES}
+        return figures | {"test_days": self.result.episodes}
 
 
 @dataclass(frozen=True)
 class Yardsticks:
     """The two ends of a task's gap, on each test day and with that day's luck taken out."""
 
-    rule_per_hour: Floats  # The best tuned rule's profit
+    rule_per_hour: Floats  # The profit of the best tuned rule without a memory
+    adaptive_per_hour: Floats  # That of the best tuned rule of all
     top_per_hour: Floats  # The optimum, or the bound
     # The 95% half-width of an error that the rule and all policies share, and the top does not
     shared_ci95: float = 0.0
@@ -91,6 +100,8 @@ class Yardsticks:
         share, share_ci95 = ratio_over_runs(profits, top)
         gap_closed, gap_closed_ci95 = ratio_over_runs(profits - rule, top - rule)
         gain, gain_ci95 = ratio_over_runs(profits - rule, rule)
+        adaptive = self.adaptive_per_hour[numbers]
+        adaptive_gain, adaptive_gain_ci95 = ratio_over_runs(profits - adaptive, adaptive)
         shared_error_of_gap = gap_closed * self.shared_ci95 / np.mean(top - rule)
         return {
             "share_of_optimum": share,
@@ -99,6 +110,8 @@ class Yardsticks:
             "gap_closed_ci95": math.hypot(gap_closed_ci95, shared_error_of_gap),
             "gain_over_best_rule": _without_rounding_error(gain),
             "gain_over_best_rule_ci95": gain_ci95,
+            "gain_over_best_adaptive_rule": _without_rounding_error(adaptive_gain),
+            "gain_over_best_adaptive_rule_ci95": adaptive_gain_ci95,
             "expected_profit_per_hour": profit,
             "expected_profit_ci95": math.hypot(profit_ci95, self.shared_ci95),
         }

@@ -9,13 +9,13 @@ from pkgutil import resolve_name
 
 import numpy as np
 
-from baselines import extended_live
+from baselines import extended_live, pace, staircase
 from baselines.benchmarking import luck
 from baselines.benchmarking.controls import less_controls
 from baselines.benchmarking.scores import Days, Score, Yardsticks, mean_result
 from baselines.cache import Arrays, cached
 from baselines.optimal import Optimal
-from baselines.registry import POLICIES
+from baselines.registry import POLICIES, rules_with_memory
 from baselines.solver import optimum
 from baselines.solver.lookahead import Lookahead
 from baselines.tuning import search, surge
@@ -41,6 +41,7 @@ _FEWEST_DAYS_TO_SUSPECT = 10
 
 _ALL_DAYS = np.arange(EPISODES)
 _RULES_VERSION = f"{VERSION} {search.VERSION} {surge.VERSION}"
+_MEMORY_RULES_VERSION = f"{staircase.VERSION} {pace.VERSION}"
 _LUCK_VERSION = f"{luck.VERSION} {optimum.VERSION}"
 
 
@@ -70,14 +71,27 @@ class Task:
 
     @cached_property
     def best_rule(self) -> str:
-        """The name of the tuned rule that earns most, on other days than the test days."""
+        """The name of the best tuned rule without a memory."""
+        return self._best_of(TUNED_RULES, f"best rule {_RULES_VERSION}")
+
+    @cached_property
+    def best_adaptive_rule(self) -> str:
+        """The name of the best tuned rule, with a memory or without."""
+        with_memory = rules_with_memory(self.scenario)
+        if not with_memory:
+            return self.best_rule
+        what = f"best adaptive rule {_RULES_VERSION} {_MEMORY_RULES_VERSION}"
+        return self._best_of([self.best_rule, *with_memory], what)
+
+    def _best_of(self, rules: Iterable[str], what: str) -> str:
+        """The rule that earns most, on other days than the test days."""
 
         def choose() -> Arrays:
             days = round(_CHOOSING_CARS / self.scenario.expected_cars)
-            best = max(TUNED_RULES, key=lambda name: self._try_rule(name, days, 1).profit_per_hour)
+            best = max(rules, key=lambda name: self._try_rule(name, days, 1).profit_per_hour)
             return {"name": np.array(best)}
 
-        return str(cached(f"best rule {_RULES_VERSION}", self.scenario, choose)["name"])
+        return str(cached(what, self.scenario, choose)["name"])
 
     def play(self, policy: Predictor, scenario: Scenario | None = None) -> Evaluation:
         """A policy's result on the test days."""
@@ -106,6 +120,12 @@ class Task:
         yardsticks = self._yardsticks
         return float(yardsticks.top_per_hour.mean() / yardsticks.rule_per_hour.mean() - 1)
 
+    @property
+    def adaptive_headroom(self) -> float:
+        """The same, over the best adaptive rule."""
+        yardsticks = self._yardsticks
+        return float(yardsticks.top_per_hour.mean() / yardsticks.adaptive_per_hour.mean() - 1)
+
     @cached_property
     def optimal_figures(self) -> dict[str, float]:
         """The scores of `Optimal`, which is the best policy that we have without learning."""
@@ -119,18 +139,28 @@ class Task:
         return self._yardsticks.figures([Days(_ALL_DAYS, profits)])
 
     def _score(self, result: Evaluation, days: list[Days], **more: object) -> Score:
-        figures = self._yardsticks.figures(days) | more
-        return Score(result, optimum=self.optimum, best_rule=self.best_rule, **figures)  # type: ignore[arg-type]
+        rules = {"best_rule": self.best_rule, "best_adaptive_rule": self.best_adaptive_rule}
+        figures = self._yardsticks.figures(days) | rules | more
+        return Score(result, optimum=self.optimum, **figures)  # type: ignore[arg-type]
 
     @cached_property
     def _yardsticks(self) -> Yardsticks:
-        if not self.has_values:
-            long_run_per_hour, ci95 = self.long_run_of_rule()["profit_and_ci95"]
+        if self.has_values:
+            rule = self._days_of_rule(self.best_rule)
+            top = self._stored_days("told optimal", self._told, lambda: Optimal(self._told))
+            shared_ci95 = 0.0
+        else:
+            long_run_per_hour, shared_ci95 = self.long_run_of_rule()["profit_and_ci95"]
             rule = np.full(EPISODES, long_run_per_hour)
-            return Yardsticks(rule, np.full(EPISODES, self.optimum.profit_per_hour), ci95)
-        rule = self._stored_days(self.best_rule, self.scenario, lambda: self._rule(self.best_rule))
-        top = self._stored_days("told optimal", self._told, lambda: Optimal(self._told))
-        return Yardsticks(rule, top)
+            top = np.full(EPISODES, self.optimum.profit_per_hour)
+        adaptive = rule
+        if self.best_adaptive_rule != self.best_rule:
+            adaptive = self._days_of_rule(self.best_adaptive_rule)
+        return Yardsticks(rule, adaptive, top, shared_ci95)
+
+    def _days_of_rule(self, name: str) -> Floats:
+        what = name if name in TUNED_RULES else f"{name} {_MEMORY_RULES_VERSION}"
+        return self._stored_days(what, self.scenario, lambda: self._rule(name))
 
     def _stored_days(self, what: str, scenario: Scenario, make: Callable[[], Predictor]) -> Floats:
         """A policy of ours on each test day, with the luck taken out."""

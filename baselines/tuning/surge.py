@@ -103,7 +103,7 @@ class LiveTuner(Tuner):
         return coordinates
 
     def play_arguments(self, values: Values) -> PlayArguments:
-        return _play_arguments(self.scenario, self._with_empty_price(values))
+        return play_arguments(self.scenario, self._with_empty_price(values))
 
     def tune(self) -> Values:
         return self._with_empty_price(super().tune())
@@ -125,7 +125,7 @@ class LiveTuner(Tuner):
         }
         return max(
             (flat | {"price": price} for price in self._first_prices),
-            key=lambda values: total_profit(self.player, _play_arguments(self.scenario, values)),
+            key=lambda values: total_profit(self.player, play_arguments(self.scenario, values)),
         )
 
     def _best_gentle_rise(self) -> Values:
@@ -157,7 +157,8 @@ class LiveTuner(Tuner):
         return values_of(best)
 
 
-def _play_arguments(scenario: Scenario, values: Values) -> PlayArguments:
+def play_arguments(scenario: Scenario, values: Values) -> PlayArguments:
+    """The rule with these values, as `RulePlayer.play` takes it."""
     return {
         "price": day_prices(scenario, values),
         "surcharges": surcharges(scenario, values["rises"]),

@@ -10,14 +10,13 @@ from ev_station_cli.benchmarking import BenchmarkResults, PlayedTask
 from ev_station_cli.plots.plotting import INK, label, policy_colors, styled, subplots
 
 _MOST_COLUMNS = 3
-_LEAST_GAP_DRAWN = -1.5
-_LEAST_GAIN_DRAWN = -0.03
+_LEAST_GAIN_DRAWN = -0.02
 _MARGIN = 0.06  # Of a panel's range, on each side
 
 
 @styled()
 def plot_scores(results: BenchmarkResults) -> Figure:
-    """A row for each policy. A task shows the gap closed, or the gain where its bound is loose."""
+    """A row for each policy, with its gain over the best adaptive rule."""
     policies = results.policies
     columns = min(len(results.tasks), _MOST_COLUMNS)
     rows = math.ceil(len(results.tasks) / columns)
@@ -26,32 +25,23 @@ def plot_scores(results: BenchmarkResults) -> Figure:
     for axes in grid.flat[len(results.tasks) :]:
         axes.set_visible(False)
     for axes, (name, task) in zip(grid.flat, results.tasks.items(), strict=False):
-        if task.bound_is_loose:
-            _draw_gains(axes, task, policies)
-        else:
-            _draw_gaps(axes, task, policies)
+        _draw_gains(axes, task, policies)
         axes.axvline(0, color=INK, linewidth=0.8)
         axes.set(title=name, ylim=(len(policies) - 0.5, -0.5))
         axes.set_yticks(range(len(policies)), [label(policy, 20) for policy in policies])
     return figure
 
 
-def _draw_gaps(axes: Axes, task: PlayedTask, policies: list[str]) -> None:
-    scores = {name: row.score for name, row in task.rows.items()}
-    points = {name: (score.gap_closed, score.gap_closed_ci95) for name, score in scores.items()}
-    _draw_points(axes, points, policies, least=_LEAST_GAP_DRAWN, most=1.0)
-    axes.axvline(1, color=INK, linewidth=0.8)
-    axes.set_xlabel("gap closed" if task.solved else "gap to the bound closed")
-
-
 def _draw_gains(axes: Axes, task: PlayedTask, policies: list[str]) -> None:
     points = {
-        name: (row.score.gain_over_best_rule, row.score.gain_over_best_rule_ci95)
+        name: (row.score.gain_over_best_adaptive_rule, row.score.gain_over_best_adaptive_rule_ci95)
         for name, row in task.rows.items()
     }
-    best_known = task.best_known["gain_over_best_rule"]
-    _draw_points(axes, points, policies, least=_LEAST_GAIN_DRAWN, most=best_known)
-    axes.axvline(best_known, color=INK, linewidth=0.8, linestyle="--")
+    top = task.task.adaptive_headroom
+    if task.bound_is_loose:
+        top = task.best_known["gain_over_best_adaptive_rule"]
+    _draw_points(axes, points, policies, least=_LEAST_GAIN_DRAWN, most=top)
+    axes.axvline(top, color=INK, linewidth=0.8, linestyle="--" if task.bound_is_loose else "-")
     axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.set_xlabel("gain over the best rule")

@@ -42,6 +42,8 @@ PALETTE = (BLUE, ORANGE, GREEN, RED, SKY, PINK)
 _POLICY_COLORS = {
     "optimal": INK,
     "live": "#6a3d9a",
+    "staircase": "#117733",
+    "pace": "#661100",
     "threshold": GREEN,
     "joap": BLUE,
     "joap-tuned": SKY,
@@ -58,7 +60,7 @@ _POLICY_COLORS = {
     "sac": "#aa4499",
 }
 # From Paul Tol's schemes, for names that we do not know.
-_SPARE_COLORS = ("#ccbb44", "#117733", "#6699cc", "#ee3377", "#004488", "#661100", "#ee99aa")
+_SPARE_COLORS = ("#ccbb44", "#66ccee", "#6699cc", "#ee3377", "#004488", "#994455", "#ee99aa")
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,

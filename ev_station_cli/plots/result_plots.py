@@ -242,6 +242,9 @@ def plot_learning(comparison: Comparison) -> Figure:
         axes.axhline(profit, **styles[name])
     on_top = styles["agent"] | {"zorder": 4}
     axes.plot(steps, curve, marker="o", markersize=3, **on_top)
+    kept = comparison.kept_point
+    ring = {"markersize": 10, "markerfacecolor": "none", "color": on_top["color"], "zorder": 4}
+    axes.plot(kept["steps"], kept["profit_per_hour"], "o", **ring)
     axes.axhline(optimum, **styles[comparison.optimum_label])
 
     levels = np.array([optimum, *curve, *others.values()])

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -42,15 +43,18 @@ _COLUMNS = (
     "bound_is_loose",
     "seeds",
     "warnings",
+    "best_adaptive_rule",
+    "gain_over_best_adaptive_rule",
+    "gain_over_best_adaptive_rule_ci95",
+    "adaptive_headroom",
 )
 _WARNED = "*"
 
 Figures = Mapping[str, float]  # A score's figures, by their names in the JSON
 
 
-def _gain(figures: Figures) -> str:
-    gain_percent = 100 * figures["gain_over_best_rule"]
-    return interval(gain_percent, 100 * figures["gain_over_best_rule_ci95"], "+z")
+def _gain(name: str, figures: Figures) -> str:
+    return interval(100 * figures[name], 100 * figures[f"{name}_ci95"], "+z")
 
 
 def _gap(figures: Figures) -> str:
@@ -72,18 +76,36 @@ def _heading(name: str, task: PlayedTask) -> str:
 
 
 def tables(results: BenchmarkResults) -> list[Table]:
-    """A row for each policy and a column for each task, for each of four figures."""
-    return [
+    """A row for each policy and a column for each task, for each figure."""
+    gains = [
         _table(
             results,
-            "Gain over the best tuned rule, in percent of that rule's profit",
-            _gain,
-            top=lambda task: f"{100 * task.task.headroom:+.2f}",
+            "Gain over the best tuned rule, which may have a memory, in percent of its profit",
+            partial(_gain, "gain_over_best_adaptive_rule"),
+            top=lambda task: f"{100 * task.task.adaptive_headroom:+.2f}",
+        )
+    ]
+    if any(_memory_pays(task) for task in results.tasks.values()):
+        gains.append(
+            _table(
+                results,
+                "Gain over the best tuned rule without a memory, in percent of its profit",
+                partial(_gain, "gain_over_best_rule"),
+                top=lambda task: f"{100 * task.task.headroom:+.2f}",
+            )
+        )
+    return [
+        *gains,
+        _table(
+            results, "Gap closed: 0 at the best rule without a memory, 1 at the optimum or bound", _gap
         ),
-        _table(results, "Gap closed: 0 at the best tuned rule, 1 at the optimum or bound", _gap),
         _table(results, "Share of the optimum or bound", _share),
         _table(results, "Expected profit an hour, in each task's currency", _profit),
     ]
+
+
+def _memory_pays(task: PlayedTask) -> bool:
+    return task.task.best_adaptive_rule != task.task.best_rule
 
 
 def _table(
@@ -116,11 +138,18 @@ def _table(
 
 def notes(results: BenchmarkResults) -> list[str]:
     """Sentences that belong under the tables."""
-    rules = ", ".join(f"{task.task.best_rule} on {name}" for name, task in results.tasks.items())
+    tasks = results.tasks.items()
+    rules = ", ".join(f"{task.task.best_adaptive_rule} on {name}" for name, task in tasks)
     lines = [
         f"Each task plays {EPISODES:,} fixed test days, whose luck is taken out. Intervals "
         "are 95%.",
         f"The best tuned rule is {rules}.",
+    ]
+    lines += [
+        f"On {name}, {task.task.best_adaptive_rule} has a memory. The best rule without one is "
+        f"{task.task.best_rule}."
+        for name, task in tasks
+        if _memory_pays(task)
     ]
     lines += [_bound_note(name, task) for name, task in results.tasks.items() if not task.solved]
     lines += _seed_notes(results)
@@ -137,8 +166,8 @@ def _bound_note(name: str, task: PlayedTask) -> str:
     gap_closed = task.best_known["gap_closed"]
     note = (
         f"{name} has an upper bound in place of an optimum, {task.task.headroom:.1%} above its "
-        f"best rule. The best known policy, {task.best_known_policy}, closes {gap_closed:z.2f} of "
-        "that gap"
+        f"best rule without a memory. The best known policy, {task.best_known_policy}, closes "
+        f"{gap_closed:z.2f} of that gap"
     )
     if task.bound_is_loose:
         return (
@@ -198,6 +227,8 @@ def _csv_rows(results: BenchmarkResults) -> Iterator[dict[str, Any]]:
                 "best_rule": task.best_rule,
                 "currency": task.scenario.currency,
                 "headroom": task.headroom,
+                "best_adaptive_rule": task.best_adaptive_rule,
+                "adaptive_headroom": task.adaptive_headroom,
                 "best_known_gain_over_best_rule": played.best_known["gain_over_best_rule"],
                 "bound_is_loose": played.bound_is_loose,
                 "seeds": len(row.seeds) or 1,
@@ -208,10 +239,10 @@ def _csv_rows(results: BenchmarkResults) -> Iterator[dict[str, Any]]:
 def _sections(results: BenchmarkResults) -> list[Section]:
     picture = Picture(
         to_png(plot_scores(results)),
-        alt="Each policy's score on each task, as in the first two tables",
-        caption="The best tuned rule is at 0, and the gap closed is 1 at the optimum or the bound. "
-        "Where the bound is loose, the panel shows the gain over that rule, and the dashed line is "
-        "the best known policy. An arrow stands for a policy that is off the scale.",
+        alt="Each policy's gain on each task, as in the first table",
+        caption="The best tuned rule, which may have a memory, is at 0. The line on the right is "
+        "the optimum or a tight bound. Where the bound is loose, a dashed line is the best known "
+        "policy. An arrow stands for a policy that is off the scale.",
     )
     return [
         Section("At a glance", [picture]),

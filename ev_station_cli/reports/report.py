@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from baselines.optimal import Optimal
+from baselines.registry import SUMMARIES
 from ev_station_cli.comparison import Comparison
 from ev_station_cli.number_text import interval, percent
 from ev_station_cli.plots import policy_plot, regret_plot, result_plots
@@ -132,7 +133,19 @@ def _ranking_section(comparison: Comparison, folder: Path) -> Section:
         notes.append("One episode gives no interval: play more to tell the policies apart.")
     if comparison.cash_differs:
         notes.append("Cash is the payments less the energy and any demand charge, with no penalty.")
-    return Section("Ranking", [picture, *tables.overview(comparison), Notes(notes)])
+    ranking, *details = tables.overview(comparison)
+    return Section("Ranking", [picture, ranking, *_key(comparison), *details, Notes(notes)])
+
+
+def _key(comparison: Comparison) -> list[Table]:
+    """What each of our own policies is. Any other is the reader's own."""
+    summaries = dict(SUMMARIES)
+    if comparison.learning_curve:
+        steps = comparison.kept_point["steps"]
+        summaries["agent"] = f"this run's agent, as it was after {steps:,.0f} steps"
+    kinds = {name: name.partition(":")[0] for name in comparison.results}
+    rows = [[name, summaries[kind]] for name, kind in kinds.items() if kind in summaries]
+    return [Table("The policies", ["policy", "what it is"], rows, text_columns=2)] if rows else []
 
 
 def _learning_section(comparison: Comparison, folder: Path) -> Section:
@@ -142,11 +155,14 @@ def _learning_section(comparison: Comparison, folder: Path) -> Section:
         f"The agent went from {first['profit_per_hour']:,.2f} {comparison.profit_unit} "
         f"at {first['steps']:,.0f} steps to {last['profit_per_hour']:,.2f} at {last['steps']:,.0f}."
     )
+    kept = comparison.kept_point
     picture = Picture(
         save_figure(result_plots.plot_learning(comparison), folder / "learning_curve.png"),
         alt=progress,
-        caption=f"{progress} The level lines are the ranking's figures, which come from other days "
-        "than the curve. Points far below the rest are off the scale.",
+        caption=f"{progress} The run kept the checkpoint that validated best, which is ringed: "
+        f"{kept['profit_per_hour']:,.2f} at {kept['steps']:,.0f} steps. The headline and the level "
+        "lines are the ranking's figures. They come from other days than the curve, and from more "
+        "of them, so they differ from it. Points far below the rest are off the scale.",
     )
     return Section("Learning curve", [picture])
 

@@ -61,17 +61,18 @@ class SweepPlan:
     seeds: range
     episodes: int
 
-    def cells(self, first_release_recipes: bool = False) -> list[Cell]:
+    def cells(self, recipe_edition: int | None = None) -> list[Cell]:
         """Every combination of the varied values, the policies and algorithms, and the seeds."""
-        contenders = self._contenders(first_release_recipes)
+        policies = self._policies()
         scenarios = math.prod(len(values) for values in self.varied.values())
-        if scenarios * len(contenders) * len(self.seeds) > MAX_CELLS:
+        if scenarios * (len(policies) + len(self.algorithms)) * len(self.seeds) > MAX_CELLS:
             raise InputError(f"a sweep may have at most {MAX_CELLS:,} cells")
         cells = []
         cars = 0.0
         for combination in itertools.product(*self.varied.values()):
             values = dict(zip(self.varied, combination, strict=True))
             scenario = self.load_scenario(**values)
+            contenders = policies | self._learners(scenario, recipe_edition)
             cars_played = count_episodes(scenario, self.episodes) * scenario.expected_cars
             for contender in contenders.values():
                 cars += len(self.seeds) * (cars_played + contender.training_steps)
@@ -93,16 +94,21 @@ class SweepPlan:
             ]
         return cells
 
-    def _contenders(self, first_release_recipes: bool) -> dict[str, _Contender]:
+    def _policies(self) -> dict[str, _Contender]:
         """By their names in the table."""
         contenders = {}
         for name in self.policies:
             find_policy(name)  # An unknown name fails here, and not in every cell.
             contenders[name] = _Contender(agent=_agent_files(name))
+        return contenders
+
+    def _learners(self, scenario: Scenario, recipe_edition: int | None) -> dict[str, _Contender]:
+        """By their names in the table."""
+        contenders = {}
         for algo in self.algorithms:
             from agents.recipe import load_recipe
 
-            recipe = load_recipe(algo, self.recipe_overrides, first_release_recipes)
+            recipe = load_recipe(algo, self.recipe_overrides, scenario, recipe_edition)
             contenders[f"trained-{algo}"] = _Contender(algo=algo, recipe=recipe.to_dict())
         return contenders
 

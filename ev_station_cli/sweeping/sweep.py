@@ -120,19 +120,19 @@ def _recorded_keys(folder: Path) -> set[str]:
 
 
 def _cells_to_go_on_with(plan: SweepPlan, earlier_keys: set[str]) -> list[Cell]:
-    """The plan's cells. A sweep that the first release began keeps that release's PPO recipe."""
-
-    def began_with(cells: Sequence[Cell]) -> bool:
-        return any(cell.algo == "ppo" and cell.key in earlier_keys for cell in cells)
-
+    """The plan's cells. A sweep that an earlier release began keeps that release's recipes."""
     cells = plan.cells()
-    if not plan.algorithms or began_with(cells):
+    if not plan.algorithms or not earlier_keys:
         return cells
-    first_release_cells = plan.cells(first_release_recipes=True)
-    if not began_with(first_release_cells):
-        return cells
-    notice("This sweep began with the first release's recipe, and goes on with it.")
-    return first_release_cells
+    from agents.recipe import EARLIER_EDITIONS
+
+    def trained_before(cells: Sequence[Cell]) -> int:
+        return sum(cell.algo is not None and cell.key in earlier_keys for cell in cells)
+
+    best = max([cells, *map(plan.cells, EARLIER_EDITIONS)], key=trained_before)
+    if best is not cells:
+        notice("This sweep began with an earlier release's recipe, and goes on with it.")
+    return best
 
 
 def _naming_columns(cell: Cell) -> Row:

@@ -9,6 +9,8 @@ from ev_station_env.kernel.arrivals import advance
 from ev_station_env.kernel.calendar import calendar_of
 from ev_station_env.kernel.compiling import inlined, nonallocating
 from ev_station_env.kernel.episodes import begin
+from ev_station_env.kernel.memories import log_pace, stair_step
+from ev_station_env.kernel.money import integral_until
 from ev_station_env.kernel.numerics import unsigned
 from ev_station_env.kernel.power.promises import promised_within, promises_of
 from ev_station_env.kernel.queues import admit
@@ -17,6 +19,7 @@ from ev_station_env.kernel.records import Record, record
 from ev_station_env.kernel.sale import offer
 from ev_station_env.kernel.state import (
     CHARGED,
+    DAY_MIN,
     HIDDEN,
     LANES,
     LEFT_ON_PRICE,
@@ -37,6 +40,12 @@ RULE = record(
     ("surge", np.float64),  # Times the surcharge for the number of cars present
     ("per_wait_min", np.float64),  # Times the car's wait
     ("per_kw", np.float64),  # Times the mean power promised over LOAD_WINDOW_MIN
+    # A rule with a memory multiplies that by the exponential of two terms. See `memories`.
+    ("stair_gain", np.float64),  # The first is the sum of today's `stair_step`s.
+    ("stair_delay", np.float64),
+    ("stair_target", np.float64),
+    ("pace_power", np.float64),  # The second is this times `log_pace`.
+    ("pace_prior_cars", np.float64),
     # A car is admitted if it passes all of these tests.
     ("longest_wait_min", np.float64),  # Its wait is at most this
     ("most_cars", np.int64),  # It finds fewer cars than this
@@ -57,6 +66,15 @@ TOTALS = record(
     ("released", np.int64),  # The admitted cars whose timers have run out
 )
 
+# What a rule with a memory keeps of one station's day
+MEMORY = record(
+    ("day", np.int64),  # The whole days since the episode's start
+    ("period", np.int64),  # That of the previous car
+    ("cars", np.int64),
+    ("answers", np.int64),
+    ("level", np.float64),  # The sum of the `stair_step`s
+)
+
 
 class PostedRule(NamedTuple):
     """A whole rule."""
@@ -67,6 +85,8 @@ class PostedRule(NamedTuple):
     # (LANES, a power of two): room for a ring of the times at which each station's timers run
     # out, in ascending order. Rings of one entry mean that the rule has no timers.
     timers_min: Floats
+    memories: Array  # (LANES,) MEMORY, or (0,) if the rule has none
+    usual_cars: Floats  # (DAY_MIN + 1,): the mean day's arrivals up to each minute
 
 
 @nonallocating
@@ -78,6 +98,8 @@ def play_rule(world: World, rule: PostedRule, totals: Array) -> None:
         tile_totals = totals[tile_index * LANES :]
         for lane in range(lanes):
             begin(world, tile_index, lane)
+        for memory in rule.memories:
+            memory.day = -1
         any_car = True
         while any_car:
             advance(world, tile_index)
@@ -106,6 +128,8 @@ def _post_prices(world: World, rule: PostedRule, tile_index: int, totals: Array)
         price += rule.by_class[unsigned(max(tile.driver[lane], 0))]
         if terms.per_kw:
             price += terms.per_kw * _load_kw(world.power, tile, lane, station)
+        if len(rule.memories):
+            price *= _remembered_factor(rule, tile, lane)
         price = min(max(price, site.price_min), site.price_max)
 
         running_timers = 0
@@ -122,6 +146,32 @@ def _post_prices(world: World, rule: PostedRule, tile_index: int, totals: Array)
             quote = quote_car(world, calendar, promises, driver, price, now_min, wait_min)
             passes = quote.gain > terms.least_gain
         tile.price[lane] = price if passes else np.inf
+
+
+@inlined
+def _remembered_factor(rule: PostedRule, tile: Record, lane: int) -> Any:
+    """Count the arriving car and the answer of the one before, as a policy would see them."""
+    memory = rule.memories[lane]
+    day = int(tile.now_min[lane]) // DAY_MIN
+    if day != memory.day:
+        memory.day = day
+        memory.cars = 0
+        memory.answers = 0
+        memory.level = 0.0
+    elif tile.answered_price[lane] > 0.0:
+        then = rule.by_period[memory.period]
+        accepted = 1.0 - tile.refused[lane]
+        memory.answers += 1
+        memory.level += stair_step(
+            accepted, memory.answers, then.stair_gain, then.stair_delay, then.stair_target
+        )
+    memory.period = tile.period[lane]
+    memory.cars += 1
+
+    terms = rule.by_period[memory.period]
+    usual_cars = integral_until(rule.usual_cars, tile.now_min[lane] - day * DAY_MIN)
+    pace = log_pace(memory.cars, usual_cars, terms.pace_prior_cars)
+    return np.exp(memory.level + terms.pace_power * pace)
 
 
 @inlined

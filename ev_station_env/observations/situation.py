@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ev_station_env.arrays import Bools, Floats, Ints
-from ev_station_env.kernel.state import HIDDEN
+from ev_station_env.kernel.state import CLOCK_SLACK_MIN, DAY_MIN, HIDDEN
 from ev_station_env.scenario import Scenario
 
 
@@ -55,3 +57,8 @@ class Situation:
     def wait_min(self) -> Floats:
         """How long the arriving car would wait."""
         return self.backlog_min[:, 0]
+
+    @property
+    def days_passed(self) -> Ints:
+        """The whole days since the episode's start. Each draws its own kind."""
+        return ((self.time_min + CLOCK_SLACK_MIN) // DAY_MIN).astype(np.int64)

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ev_station_env.arrays import Array, Floats
 from ev_station_env.errors import InputError
 from ev_station_env.kernel.quotes import CAR, Quote, quote_cars
-from ev_station_env.kernel.state import CLOCK_SLACK_MIN, DAY_MIN, FREE_SLOT_MIN, HIDDEN, World
+from ev_station_env.kernel.state import FREE_SLOT_MIN, HIDDEN, World
 from ev_station_env.observations import Situation
 from ev_station_env.simulation.building import copied
 
@@ -24,7 +24,7 @@ def seen_cars(world: World, situation: Situation) -> Array:
     cars["driver"] = np.maximum(situation.driver, HIDDEN)
     cars["peak_kw"] = situation.peak_kw
     cars["store_kwh"] = np.clip(situation.store_kwh, 0, world.site[0].storage_kwh)
-    cars["day"] = (situation.time_min + CLOCK_SLACK_MIN) // DAY_MIN
+    cars["day"] = situation.days_passed
     cars["today"] = situation.day
     cars["tomorrow"] = np.where(np.less(situation.next_day, 0), kinds, situation.next_day)
 

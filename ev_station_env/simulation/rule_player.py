@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ev_station_env.arrays import Array
 from ev_station_env.errors import InputError
-from ev_station_env.kernel.rules import RULE, TOTALS, PostedRule, play_rule
+from ev_station_env.kernel.rules import MEMORY, RULE, TOTALS, PostedRule, play_rule
 from ev_station_env.kernel.state import LANES
 from ev_station_env.scenario import Scenario
 from ev_station_env.simulation.stations import Stations
@@ -24,6 +24,8 @@ class RulePlayer:
         self._seed = seed
         self._batches = math.ceil(episodes / _MOST_STATIONS)
         self._stations = Stations(scenario, math.ceil(episodes / self._batches))
+        table = scenario.timetable
+        self._usual_cars = np.array(table.integrals_by_minute(table.arrivals_per_min))
 
     def play(
         self,
@@ -39,6 +41,11 @@ class RulePlayer:
         per_wait_min: ArrayLike = 0.0,
         per_kw: ArrayLike = 0.0,
         by_class: ArrayLike = 0.0,
+        stair_gain: ArrayLike = 0.0,
+        stair_delay: ArrayLike = 0.0,
+        stair_target: ArrayLike = 0.0,
+        pace_power: ArrayLike = 0.0,
+        pace_prior_cars: ArrayLike = 1.0,
     ) -> Array:
         """Each episode's `TOTALS`.
 
@@ -52,6 +59,11 @@ class RulePlayer:
         terms["surge"] = surge
         terms["per_wait_min"] = per_wait_min
         terms["per_kw"] = per_kw
+        terms["stair_gain"] = stair_gain
+        terms["stair_delay"] = stair_delay
+        terms["stair_target"] = stair_target
+        terms["pace_power"] = pace_power
+        terms["pace_prior_cars"] = pace_prior_cars
         terms["longest_wait_min"] = longest_wait_min
         terms["most_cars"] = scenario.parking_spaces if most_cars is None else most_cars
         terms["least_gain"] = least_gain
@@ -64,11 +76,14 @@ class RulePlayer:
         world = stations.world
         periods_of_day = world.periods["period"][: world.site[0].periods_per_day]
         most_timers = int(terms["subprocesses"].max()) if terms["hold_min"].any() else 0
+        remembers = terms["stair_gain"].any() or terms["pace_power"].any()
         rule = PostedRule(
             by_period=terms[:, periods_of_day].flatten(),
             surcharges=np.full(scenario.parking_spaces + 1, surcharges, np.float64),
             by_class=np.full(len(scenario.drivers), by_class, np.float64),
             timers_min=np.zeros((LANES, 1 << most_timers.bit_length())),
+            memories=np.zeros(LANES if remembers else 0, MEMORY),
+            usual_cars=self._usual_cars,
         )
         batches = np.zeros((self._batches, stations.count), TOTALS)
         for number, totals in enumerate(batches):

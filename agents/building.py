@@ -46,7 +46,7 @@ def build_model(recipe: Recipe, scenario: Scenario, seed: int) -> BaseAlgorithm:
         "MlpPolicy", env, seed=seed, device="cpu", **_model_arguments(recipe, scenario)
     )
     if isinstance(model, FastPPO) and isinstance(recipe, PPORecipe):
-        model.objective = Objective(recipe.decision_likelihood, recipe.price_ent_coef)
+        model.objective = Objective(*(getattr(recipe, name) for name in Objective._fields))
     for module in model.policy.modules():
         if isinstance(module, Standardised):
             module.fit(scenario, recipe.backlog_gain, env.memory.names)

@@ -25,15 +25,16 @@ from stable_baselines3.common.utils import explained_variance
 from stable_baselines3.common.vec_env import VecEnv
 
 from agents.training_env import TrainingVecEnv
-from ev_station_env.arrays import Floats32
+from ev_station_env.arrays import Bools, Floats32
 from ev_station_env.kernel.stepping import ADMIT, PRICE_LEVEL
 
 _LOG_SQRT_2_PI = 0.5 * math.log(2 * math.pi)
 _ROWS_VALUED_AT_ONCE = 2048
+_RIDGE = 1e-3  # Of the mean variance of the regression's inputs, which are far from independent
 
 
 class Objective(NamedTuple):
-    """Two changes to stock PPO's objective. Both take noise out of its gradient."""
+    """Changes to stock PPO's objective. Each takes noise out of its gradient."""
 
     # A station sees only the sign of the first value of an action, and the second only if it admits
     # the car. So weigh an action by the chance of that decision, and not by the density of both
@@ -42,6 +43,10 @@ class Objective(NamedTuple):
     # An entropy bonus for the price alone. Where drivers may leave, the effect of a small change in
     # price is lost among their answers, so the prices that are tried must stay well apart.
     price_ent_coef: float = 0.0
+    # Most of a step's surprise is in how soon the next car came, which no action affects. So take
+    # out of each reward the part of that surprise which a regression puts down to the gap. This is
+    # a control variate: its mean is zero in every state, so it changes no policy's expected return.
+    arrival_control: bool = False
 
 
 class _Batch(NamedTuple):
@@ -94,21 +99,28 @@ class FastPPO(PPO):
         features = torch.empty(n_rollout_steps, env.num_envs, self.policy.features_dim)
         noise = torch.empty(n_rollout_steps, env.num_envs, len(std))
         actions = torch.empty_like(noise)
+        earliness = torch.empty(n_rollout_steps, env.num_envs)
 
         for step in range(n_rollout_steps):
             features[step] = self._latest_features()
             noise[step].normal_()
             actions[step] = mean_actions(self.policy, features[step]) + std * noise[step]
             # The stations clip an action themselves.
-            observations, rewards, ended = stations.step_without_infos(actions[step].numpy())
-            rollout_buffer.rewards[step] = rewards
+            played = stations.step_without_infos(actions[step].numpy())
+            earliness[step] = torch.from_numpy(played.earliness)
+            rollout_buffer.rewards[step] = played.rewards
             rollout_buffer.episode_starts[step] = self._last_episode_starts
-            self._last_obs = observations
-            self._last_episode_starts = ended
+            self._last_obs = played.observations
+            self._last_episode_starts = played.ended
             self.num_timesteps += env.num_envs
 
-        rollout_buffer.values[:] = self._rollout_values(features).numpy()
-        rollout_buffer.compute_returns_and_advantage(self._values(self._latest_features()), ended)
+        hidden = self._critic_hidden(features)
+        rollout_buffer.values[:] = self.policy.value_net(hidden).squeeze(-1).numpy()
+        last_values = self._values(self._latest_features())
+        if self.objective.arrival_control:
+            surprises = self._surprises(rollout_buffer, last_values, played.ended)
+            rollout_buffer.rewards -= _explained(surprises, hidden, earliness).numpy()
+        rollout_buffer.compute_returns_and_advantage(last_values, played.ended)
         self._rollout = _Batch(
             features=_by_station(features),
             actions=_by_station(actions),
@@ -190,10 +202,19 @@ class FastPPO(PPO):
         features: torch.Tensor = self.policy.features_extractor(observations)
         return features
 
-    def _rollout_values(self, features: torch.Tensor) -> torch.Tensor:
-        """(steps, stations). Parts that fit the processor's cache are quicker than the whole."""
+    def _surprises(
+        self, buffer: RolloutBuffer, last_values: torch.Tensor, last_ended: Bools
+    ) -> torch.Tensor:
+        """(steps, stations): the temporal-difference errors of a rollout."""
+        ended = np.vstack([buffer.episode_starts[1:], last_ended])
+        next_values = np.where(ended, 0, np.vstack([buffer.values[1:], last_values.numpy()]))
+        return torch.from_numpy(buffer.rewards + self.gamma * next_values - buffer.values)
+
+    def _critic_hidden(self, features: torch.Tensor) -> torch.Tensor:
+        """(steps, stations, width). Parts that fit the processor's cache are quicker."""
         parts = features.flatten(0, 1).split(_ROWS_VALUED_AT_ONCE)
-        return torch.cat([self._values(part) for part in parts]).view(features.shape[:2])
+        hidden = torch.cat([self.policy.mlp_extractor.forward_critic(part) for part in parts])
+        return hidden.unflatten(0, features.shape[:2])
 
     def _values(self, features: torch.Tensor) -> torch.Tensor:
         hidden = self.policy.mlp_extractor.forward_critic(features)
@@ -212,6 +233,16 @@ class FastPPO(PPO):
         of_price = -0.5 * noise[:, PRICE_LEVEL].square() - log_std[PRICE_LEVEL] - _LOG_SQRT_2_PI
         log_probs: torch.Tensor = of_admission + admits * of_price
         return log_probs
+
+
+def _explained(surprises: torch.Tensor, hidden: torch.Tensor, luck: torch.Tensor) -> torch.Tensor:
+    """The ridge regression of the surprises on the luck times a linear function of `hidden`."""
+    with_constant = torch.nn.functional.pad(hidden, (0, 1), value=1.0)
+    inputs = (with_constant * luck[..., None]).flatten(0, 1)
+    gram = (inputs.T @ inputs).double()
+    ridge = (_RIDGE * gram.diagonal().mean() + 1) * torch.eye(len(gram))
+    weights = torch.linalg.solve(gram + ridge, (inputs.T @ surprises.flatten()).double())
+    return (inputs @ weights.float()).view_as(surprises)
 
 
 def _by_station(by_step: torch.Tensor) -> torch.Tensor:

@@ -1,6 +1,6 @@
 """A recipe: every setting of a training run. The tuned ones are the files in `recipes/`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -36,10 +36,14 @@ _ALWAYS_WRITTEN = frozenset(
     | {"vf_coef", "max_grad_norm", "log_std_init", "n_steps", "tau", "exploration_initial_eps"}
     | {"target_entropy"}
 )
-_OUR_OBJECTIVE = ("decision_likelihood", "price_ent_coef")
-# A tuned recipe's table of this name holds what changes where drivers differ, in their class or
-# in their answers. A reward then says far less about the action that earned it.
-_WHERE_DRIVERS_DIFFER = "where_drivers_differ"
+_OUR_OBJECTIVE = ("decision_likelihood", "price_ent_coef", "arrival_control")
+# A tuned recipe's file may have tables of these names, with what changes on such a scenario.
+# Where several apply, the later one here has the last word.
+_SPECIAL_CASES: dict[str, Callable[[Scenario], bool]] = {
+    "where_drivers_differ": lambda site: len(site.drivers) > 1 or site.drivers[0].may_leave,
+    "where_traffic_is_hidden": lambda site: not site.traffic_known,
+    "where_the_market_is_hidden": lambda site: not site.walk_away_known,
+}
 # `recipes/earlier/` has the tuned recipes that a later one replaced, as `ALGO-EDITION.toml`.
 EARLIER_EDITIONS = (2, 1)
 
@@ -111,10 +115,11 @@ class PPORecipe(Recipe):
     ent_coef: NonNegative = 0.0
     vf_coef: NonNegative = 0.5
     max_grad_norm: Positive = 0.5
-    # Of continuous actions. `fast_ppo` explains the last two, which SB3 does not have.
+    # Of continuous actions. `fast_ppo` explains the last three, which SB3 does not have.
     log_std_init: Number = 0.0
     decision_likelihood: Switch = False
     price_ent_coef: NonNegative = 0.0
+    arrival_control: Switch = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -227,9 +232,10 @@ def load_recipe(
     """
     _check_algorithm(algo)
     tuned = _tuned_settings(algo, edition)
-    changes = tuned.pop(_WHERE_DRIVERS_DIFFER, {})
-    if scenario is not None and (len(scenario.drivers) > 1 or scenario.drivers[0].may_leave):
-        tuned |= changes
+    for table, applies_to in _SPECIAL_CASES.items():
+        changes = tuned.pop(table, {})
+        if scenario is not None and applies_to(scenario):
+            tuned |= changes
     given = dict(overrides or {})
     shrunk = stored_recipe(algo, tuned | given).for_a_short_run()
     recipe = stored_recipe(algo, tuned | shrunk | given)

@@ -28,7 +28,7 @@ class Soap(torch.optim.Optimizer):
         self,
         params: Iterable[torch.Tensor],
         lr: float,
-        betas: tuple[float, float] = (0.9, 0.99),
+        betas: tuple[float, float] = (0.95, 0.95),
         eps: float = 1e-8,
     ) -> None:
         super().__init__(params, {"lr": lr, "betas": betas, "eps": eps})

@@ -1,7 +1,7 @@
 """What our own training needs of a batch of stations, beyond the public `StationVecEnv`."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -10,11 +10,22 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.remembering import Memory
 from agents.vec_env import StationVecEnv
-from ev_station_env.arrays import Array, Bools, Floats32
+from ev_station_env.arrays import Array, Bools, Floats, Floats32
 from ev_station_env.kernel.state import SAME_STEP
 from ev_station_env.scenario import Scenario
 from ev_station_env.seeds import private_seed
 from ev_station_env.simulation.saving import load_stations, save_stations
+
+
+class Played(NamedTuple):
+    """One step of every station."""
+
+    observations: Floats32
+    rewards: Floats32
+    ended: Bools
+    # 1 if another car came in the same period, less the number that was to be expected until it
+    # came or the period ended. Whatever the state and the action, its mean is zero.
+    earliness: Floats
 
 
 class TrainingVecEnv(StationVecEnv):
@@ -58,12 +69,19 @@ class TrainingVecEnv(StationVecEnv):
         extended = self.memory.extend(cast(Floats32, observations), self._memory_state, ended)
         return extended, rewards, ended, infos
 
-    def step_without_infos(self, actions: Array) -> tuple[Floats32, Floats32, Bools]:
-        """The observations, rewards and ends of episodes that `step` would give."""
+    def step_without_infos(self, actions: Array) -> Played:
+        """What `step` would give, and the next cars' earliness."""
+        stations = self._stations
+        rates = stations.field("arrivals_per_min")
+        until_min = np.minimum(stations.field("period_end_min"), self.scenario.close_min)
         self.step_async(actions)
-        observations, _, outcomes = self._stations.step(self._actions, SAME_STEP)
-        extended = self.memory.extend(observations, self._memory_state, outcomes.terminated)
-        return extended, self._rewards(outcomes), outcomes.terminated
+        observations, _, outcomes = stations.step(self._actions, SAME_STEP)
+        ended = outcomes.terminated
+        extended = self.memory.extend(observations, self._memory_state, ended)
+        next_car_min = np.where(ended, np.inf, stations.field("now_min"))
+        expected_cars = rates * (np.minimum(next_car_min, until_min) - outcomes.time_min)
+        earliness = (next_car_min < until_min) - expected_cars
+        return Played(extended, self._rewards(outcomes), ended, earliness)
 
     def saved_arrays(self) -> dict[str, Array]:
         """What a checkpoint keeps of the stations."""

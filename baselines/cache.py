@@ -6,7 +6,7 @@ Those of the built-in tasks ship with the package, except for the solver's large
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -65,31 +65,27 @@ def computing_afresh(*prefixes: str) -> Iterator[Entries]:
         _collection.reset(token)
 
 
-def cached(
-    what: str, scenario: Scenario, compute: Callable[[], Arrays], only: Sequence[str] = ()
-) -> Arrays:
+def cached(what: str, scenario: Scenario, compute: Callable[[], Arrays]) -> Arrays:
     """The arrays that `compute` gives for a scenario.
 
     `what` names the computation, its version and its arguments. Raise the version whenever the
-    result would change. `only` names the arrays that are wanted, where the rest are large.
+    result would change.
     """
     key = f"{what} {scenario.fingerprint}"
-    shipped_key = " ".join([key, *only])
     collection = _collection.get()
     is_ignored = collection is not None and key.startswith(collection.prefixes)
-    if shipped_key in shipped() and not is_ignored:
-        return {name: np.array(values) for name, values in shipped()[shipped_key].items()}
+    if key in shipped() and not is_ignored:
+        return {name: np.array(values) for name, values in shipped()[key].items()}
 
-    arrays = _read(key, only)
+    arrays = _read(key)
     if arrays is None:
         arrays = compute()
         _write(key, arrays)
-    wanted = {name: arrays[name] for name in only or arrays}
 
-    is_small = sum(array.size for array in wanted.values()) <= _MOST_SHIPPED_VALUES
+    is_small = sum(array.size for array in arrays.values()) <= _MOST_SHIPPED_VALUES
     if collection is not None and is_small:
-        collection.entries[shipped_key] = {name: array.tolist() for name, array in wanted.items()}
-    return wanted
+        collection.entries[key] = {name: array.tolist() for name, array in arrays.items()}
+    return arrays
 
 
 def _file(key: str) -> Path:
@@ -97,14 +93,14 @@ def _file(key: str) -> Path:
     return cache_folder() / "solutions" / f"{digest}.npz"
 
 
-def _read(key: str, only: Sequence[str]) -> Arrays | None:
+def _read(key: str) -> Arrays | None:
     """The stored arrays, or None if they are missing or damaged."""
     file = _file(key)
     try:
         with file.open("rb") as stream, np.load(stream) as stored:
             if str(stored["_key"]) != key:
                 return None
-            arrays = {name: stored[name] for name in only or stored["_names"].tolist()}
+            arrays = {name: stored[name] for name in stored["_names"].tolist()}
     except Exception:  # Damage shows as a failed checksum, or as any of a dozen other errors.
         return None
     with suppress(OSError):

@@ -1,7 +1,7 @@
 """A price that follows the day's traffic, where that is hidden. It is a rule for agents to beat.
 
-    pace = (cars so far today + prior_cars) / (cars that the mean day has by now + prior_cars)
-    price = the price of `Live` · pace ^ power
+pace = (cars so far today + prior_cars) / (cars that the mean day has by now + prior_cars)
+price = the price of `Live` · pace ^ power
 """
 
 import numpy as np
@@ -119,7 +119,9 @@ class _PaceTuner(Tuner):
             "prior_cars": Coordinate(4.0, low=_LEAST_PRIOR_CARS),
         }
         start = {name: np.array(value) for name, value in first.items()}
-        return [values_of(climb(lambda shape: self.profit(values_of(shape)), start, coordinates, 4))]
+        return [
+            values_of(climb(lambda shape: self.profit(values_of(shape)), start, coordinates, 4))
+        ]
 
     def coordinates(self, start: Values) -> dict[str, Coordinate]:
         scenario = self.scenario

@@ -20,6 +20,8 @@ TEN_TIMES_THE_SITE = {
     "arrival_scale": 10,
     "grid_limit_kw": 1500,
 }
+# It takes months to refill.
+VAST_STORE = {"scenario": "weak-grid", "grid_limit_kw": 20, "storage_kwh": 1e5, "storage_kw": 600}
 # Each case's arguments to `gym.make_vec`
 CASES: dict[str, dict[str, Any]] = {
     "paper, 1,024 environments": {},
@@ -33,6 +35,8 @@ CASES: dict[str, dict[str, Any]] = {
     "power, hours × 10": EVERY_POWER_KEY | {"hours": 240},
     "power, ports × 10": EVERY_POWER_KEY | {"ports": 60, "parking_spaces": 74},
     "power, the whole site × 10": EVERY_POWER_KEY | TEN_TIMES_THE_SITE,
+    "a vast store, 64 environments for 10 days": VAST_STORE | {"num_envs": 64, "hours": 240},
+    "that store, hours × 10": VAST_STORE | {"num_envs": 64, "hours": 2400},
 }
 
 

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import chain
 from typing import Any
 
-from baselines.benchmarking import EPISODES, TEST_SEED, VERSION, Score, Task
+from baselines.benchmarking import EPISODES, TEST_SEED, TUNED_RULES, VERSION, Score, Task
 from baselines.benchmarking.scores import FIGURES, ci95_over_runs
+from baselines.registry import rules_with_memory
 from ev_station_cli.caveats import collecting_warnings
 from ev_station_cli.comparison import Comparison, compare
 from ev_station_cli.policies import Maker, find_policy
@@ -120,12 +122,19 @@ class BenchmarkResults:
         }
 
 
+def usual_names(task: Task) -> list[str]:
+    """The best known policy, the shipped PPO and the rules."""
+    with_memory = rules_with_memory(task.scenario)
+    return ["optimal", "ppo", *TUNED_RULES, "one-price", "joap", *with_memory]
+
+
 class Benchmark:
     """Tasks and policies by name. An unknown name fails here, before any of them plays.
 
     Args:
         tasks: the tasks to play.
-        policies: their names may hold `{task}` and `{seed}`.
+        policies: their names may hold `{task}` and `{seed}`. None stands for each task's
+            `usual_names`.
         seeds: what `{seed}` stands for. By default it is every number that names a file or folder.
         optional_tasks: further tasks, each of which is played only if every policy can play it.
             A program that was written before a task existed may fail on it in any way.
@@ -134,20 +143,21 @@ class Benchmark:
     def __init__(
         self,
         tasks: Iterable[str],
-        policies: Iterable[str],
+        policies: Iterable[str] | None,
         seeds: Sequence[int] | None = None,
         optional_tasks: Iterable[str] = (),
     ) -> None:
         self._tasks = {name: Task(name) for name in tasks}
         self._optional_tasks = {name: Task(name) for name in optional_tasks}
-        self._policies = list(dict.fromkeys(policies))
+        given = list(policies or ())
+        by_task = {name: given or usual_names(task) for name, task in self._tasks.items()}
+        self._policies = list(dict.fromkeys(chain(*by_task.values())))
         self._seeds = seeds
         if seeds is not None and not any(SEED in policy for policy in self._policies):
             raise InputError(f"--seeds says what {SEED} stands for, but no policy's name has it")
         self._makers = {
-            (task, policy): self._find(task, policy)
-            for task in self._tasks
-            for policy in self._policies
+            task: {policy: self._find(task, policy) for policy in names}
+            for task, names in by_task.items()
         }
 
     def _find(self, task: str, policy: str) -> Makers:
@@ -162,9 +172,9 @@ class Benchmark:
         unplayed = []
         for name, task in self._tasks.items():
             rows = {}
-            for policy in self._policies:
+            for policy, makers in self._makers[name].items():
                 try:
-                    rows[policy] = _play_row(task, policy, self._makers[name, policy])
+                    rows[policy] = _play_row(task, policy, makers)
                 except InputError as error:
                     unplayed.append(Unplayed(name, policy, reason=str(error)))
             if rows:

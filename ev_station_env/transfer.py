@@ -112,7 +112,8 @@ def _class_traits(scenario: Scenario) -> Floats:
     stated = [[getattr(each, name) or _UNSET_TRAIT for name in names] for each in scenario.drivers]
     half_charge_min = scenario.charge_min([each.battery_kwh / 2 for each in scenario.drivers])
     stay_min = 1 + scenario.stays_min  # No stay at all is nearest to the shortest.
-    return np.log(np.column_stack([stated, scenario.power_kw, half_charge_min, stay_min]))
+    traits = np.column_stack([stated, scenario.power_kw, half_charge_min, stay_min])
+    return np.asarray(np.log(traits))
 
 
 def _day_traits(scenario: Scenario, home: Scenario) -> Floats:

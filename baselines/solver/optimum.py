@@ -10,8 +10,10 @@ The method depends on the scenario:
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,13 +22,15 @@ from baselines.solver.bounds.pooled import pooled_bound
 from baselines.solver.bounds.port_sets import port_sets_bound
 from baselines.solver.bounds.uncoupling import limit_binds, uncouple
 from baselines.solver.bounds.workload import workload_bound
-from baselines.solver.grid import episode_days, span_min, sweeps_per_step
+from baselines.solver.grid import Grid, episode_days, span_min, sweeps_per_step
+from baselines.solver.induction import solve_grid
 from baselines.solver.keys import check_keys, is_only_bounded
 from baselines.solver.lookahead import Lookahead
 from baselines.solver.prices import menu_error
 from baselines.solver.refinement import Estimate, Problem, Refined, refine
 from baselines.solver.selling import charge_spread_min
 from baselines.solver.value_function import ValueFunction
+from ev_station_env.arrays import Ints
 from ev_station_env.evaluation import evaluate
 from ev_station_env.observations import Observations
 from ev_station_env.scenario import Scenario, ScenarioLike
@@ -116,11 +120,30 @@ def fully_informed(scenario: Scenario) -> Scenario:
 
 def optimum_and_policy(scenario: Scenario) -> tuple[Optimum, Lookahead | None]:
     """The optimum, and the policy of the dynamic program if that could be solved."""
-    result = _cached_result(scenario, with_values=True)
+    result = _cached_result(scenario)
     optimum = _per_hour(scenario, result)
-    if result.value_function is None:
+    sampling = result.sampling
+    if sampling is None:
         return optimum, None
-    return optimum, Lookahead(_without_idle_limit(scenario), result.value_function)
+    station = _without_idle_limit(scenario)
+    told = fully_informed(station)
+    return optimum, Lookahead(station, _cached_values(told, partial(sampling.solve, told)))
+
+
+class _Sampling(NamedTuple):
+    """Where a refinement ended. It is small enough to ship, and gives the values in one solve."""
+
+    grid: Grid
+    snapshot_steps: Ints  # The whole steps before the close at which the values are kept
+
+    @classmethod
+    def of(cls, values: ValueFunction) -> "_Sampling":
+        steps = np.unique(np.rint(values.left_min / values.step_min).astype(np.int64))
+        return cls(Grid(values.step_min, values.levels), steps)
+
+    def solve(self, scenario: Scenario) -> ValueFunction:
+        left_min = self.grid.step_min * self.snapshot_steps.astype(np.float64)
+        return solve_grid(scenario, self.grid, scenario.ports, None, left_min).value_function
 
 
 @dataclass(frozen=True)
@@ -129,35 +152,36 @@ class _Result:
 
     estimate: Estimate  # Of an episode's gain
     reason: str = ""  # Why that is only a bound, if it is one
-    value_function: ValueFunction | None = None  # If the dynamic program was solved
-
-    SMALL_ARRAYS = ("gain_and_error", "reason")
+    sampling: _Sampling | None = None  # If the dynamic program was solved
 
     def to_arrays(self) -> Arrays:
         arrays = {"gain_and_error": np.array(self.estimate), "reason": np.array(self.reason)}
-        if self.value_function is not None:
-            arrays |= self.value_function.to_arrays()
+        if self.sampling is not None:
+            arrays["step_min"] = np.array(self.sampling.grid.step_min)
+            arrays["levels"] = np.array(self.sampling.grid.levels)
+            arrays["snapshot_steps"] = self.sampling.snapshot_steps
         return arrays
 
     @classmethod
     def from_arrays(cls, stored: Arrays) -> "_Result":
-        estimate = Estimate(*stored["gain_and_error"].tolist())
-        has_values = len(stored) > len(cls.SMALL_ARRAYS)
-        value_function = ValueFunction.from_arrays(stored) if has_values else None
-        return cls(estimate, str(stored["reason"]), value_function)
+        sampling = None
+        if "levels" in stored:
+            grid = Grid(float(stored["step_min"]), int(stored["levels"]))
+            sampling = _Sampling(grid, stored["snapshot_steps"])
+        return cls(Estimate(*stored["gain_and_error"].tolist()), str(stored["reason"]), sampling)
 
 
-def _cached_result(scenario: Scenario, effort: float = 1.0, with_values: bool = False) -> _Result:
+def _cached_result(scenario: Scenario, effort: float = 1.0) -> _Result:
     """The result for the fully informed station. `effort` scales the budget of work."""
     check_keys(scenario)
     told = fully_informed(_without_idle_limit(scenario))
-    stored = cached(
-        f"optimum {VERSION} {effort:.2f}",
-        told,
-        lambda: _solve(told, effort).to_arrays(),
-        only=() if with_values else _Result.SMALL_ARRAYS,
-    )
-    return _Result.from_arrays(stored)
+    what = f"optimum and grid {VERSION} {effort:.2f}"
+    return _Result.from_arrays(cached(what, told, lambda: _solve(told, effort).to_arrays()))
+
+
+def _cached_values(scenario: Scenario, solve: Callable[[], ValueFunction]) -> ValueFunction:
+    stored = cached(f"optimal values {VERSION}", scenario, lambda: solve().to_arrays())
+    return ValueFunction.from_arrays(stored)
 
 
 def _without_idle_limit(scenario: Scenario) -> Scenario:
@@ -201,12 +225,15 @@ def _solve(scenario: Scenario, effort: float) -> _Result:
     if refined is None:
         return _Result(_least(scenario, port_sets_bound(scenario)), _TOO_MANY_STATES)
 
-    lost_share = _share_lost_to_full_lot(scenario, refined.value_function)
+    values = refined.value_function
+    if effort == 1:
+        _cached_values(scenario, lambda: values)  # The policy then needs no solve of its own.
+    lost_share = _share_lost_to_full_lot(scenario, values)
     if lost_share > _FULL_LOT_TOLERANCE:
         bound = Estimate(refined.gain + refined.error, refined.error)
-        return _Result(bound, _FULL_LOT, refined.value_function)
+        return _Result(bound, _FULL_LOT, _Sampling.of(values))
     estimate = Estimate(refined.gain, refined.error + lost_share * refined.gain)
-    return _Result(estimate, value_function=refined.value_function)
+    return _Result(estimate, sampling=_Sampling.of(values))
 
 
 def _solve_dynamic_program(scenario: Scenario, effort: float) -> Refined | None:

@@ -9,8 +9,6 @@ from ev_station_cli import options
 from ev_station_cli.terminal import notice, print_json, print_table, say
 from ev_station_env import ALL_TASKS, TASKS
 
-_USUAL = ("optimal", "ppo", "live", "threshold", "joap-tuned", "qba", "greedy", "one-price", "joap")
-
 
 def command(
     policies: Annotated[
@@ -56,7 +54,7 @@ def command(
     later_tasks = [name for name in ALL_TASKS if name not in TASKS]
     benchmark = Benchmark(
         tasks=task or (TASKS if policies else ALL_TASKS),
-        policies=policies or _USUAL,
+        policies=policies,
         seeds=None if seeds is None else range(seeds),
         optional_tasks=later_tasks if policies and not task else (),
     )

@@ -82,6 +82,8 @@ def command(
         algo = record.algo
     else:
         recipe_for(station, algo, overrides)  # A bad one is refused before any folder is made.
+        if out is not None:
+            claim_folder(out, overwrite, run_folder.FILES)
     days = _count_days(station, episodes)
     usual_policies(station)  # Any notice about them comes now, as the worker is silent.
     folder = out or new_folder(Path("runs", f"{algo}-seed{seed}"))
@@ -89,6 +91,7 @@ def command(
     with _hint_to_resume(folder), worker_pools() as new_pool:
         worker = new_pool()
         rivals = worker.submit(_play_rivals, station, days)
+        _compile_simulator(station)
 
         from agents import training  # This takes seconds, so the worker starts first.
 
@@ -138,15 +141,20 @@ class _TurnAway:
         return [[-1.0, 0.0]], None
 
 
+def _compile_simulator(station: "Scenario") -> None:
+    """Do it while the worker solves the optimum, so that the worker then finds it in the cache."""
+    from ev_station_env.evaluation import evaluate
+
+    with progress_bar("Compiling the simulator"):
+        evaluate(_TurnAway(), station.shortened(1), episodes=1)
+
+
 def _play_rivals(station: "Scenario", days: int) -> "Comparison":
     """All the work that needs no agent. A worker does it, in silence, during the training."""
     from ev_station_cli.comparison import compare
     from ev_station_cli.policies import usual_policies
-    from ev_station_env.evaluation import evaluate
 
     with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
-        # A short episode compiles the simulator, which the training then finds in the cache.
-        evaluate(_TurnAway(), station.shortened(1), episodes=1)
         rivals = compare(usual_policies(station), station, days, seed=0, keep_cars=None)
 
         from ev_station_cli.reports.report import watch_policies

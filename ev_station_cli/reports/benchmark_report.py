@@ -97,7 +97,9 @@ def tables(results: BenchmarkResults) -> list[Table]:
     return [
         *gains,
         _table(
-            results, "Gap closed: 0 at the best rule without a memory, 1 at the optimum or bound", _gap
+            results,
+            "Gap closed: 0 at the best rule without a memory, 1 at the optimum or bound",
+            _gap,
         ),
         _table(results, "Share of the optimum or bound", _share),
         _table(results, "Expected profit an hour, in each task's currency", _profit),

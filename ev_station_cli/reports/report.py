@@ -76,7 +76,8 @@ def watch_policies(comparison: Comparison) -> dict[str, Array]:
             decisions[name] = comparison.decisions[name]
         else:
             policy = comparison.policies[name]
-            decisions[name] = policy_plot.watch(policy, comparison.scenario, seed, optimal)
+            judge = None if type(policy) is Optimal else optimal  # It has no regrets.
+            decisions[name] = policy_plot.watch(policy, comparison.scenario, seed, judge)
     return decisions
 
 

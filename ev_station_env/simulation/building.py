@@ -139,7 +139,9 @@ def _shares_below(shares: Floats) -> Floats:
     return np.cumsum(shares) - shares
 
 
-def _site(observations: Observations, periods_per_day: int, lead_min: int, replay: Replay | None) -> Array:
+def _site(
+    observations: Observations, periods_per_day: int, lead_min: int, replay: Replay | None
+) -> Array:
     scenario = observations.scenario
     price_min, price_max = scenario.price_range
     return _records(

@@ -84,6 +84,8 @@ def test_a_file_open_in_excel_keeps_the_old_advice_whole(quick_study, cli, tmp_p
         ([1, 2], {"price": 0.5}, "not a list"),
         (LOG, {"site": "Riverside"}, "--price"),
         (LOG, {"price": 0.5, "price_history": 7}, "price_history must be the path"),
+        (LOG, {"price": 0.5, "progress": True}, "progress must be"),
+        (LOG, {"price": 0.5, "executor": 2}, "executor must be"),
         (LOG, {"price": 0.5, "column": "start=From"}, "column must be a mapping"),
         (LOG, {"price": 0.5, "tariff": 0.2}, "tariff must be the path of a file"),
     ],

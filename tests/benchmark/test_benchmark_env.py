@@ -14,10 +14,13 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMoni
 
 from baselines import BenchmarkEnv, Live, Optimal, benchmark, combine_seeds
 from baselines.benchmarking import TEST_SEED
+from baselines.benchmarking.controls import less_controls
 from ev_station_env import InputError, PortRent, evaluate
 
 PLANNER = Path(__file__).parents[2] / "examples" / "fair_planner.py"
 USUAL = np.array([1, -0.25], np.float32)
+
+pytestmark = pytest.mark.filterwarnings("ignore:the score covers")
 
 
 def play_day(env, act=lambda observation: USUAL):
@@ -75,6 +78,36 @@ def test_there_is_no_day_after_the_last(monkeypatch):
     with pytest.raises(InputError, match="test days have been opened"):
         env.step(USUAL)
     assert env.score().result.episodes == 1
+
+
+def test_a_day_without_a_step_comes_round_again(monkeypatch):
+    monkeypatch.setattr("baselines.benchmarking.environment.EPISODES", 2)
+    in_order = BenchmarkEnv("plaza")
+    first, second = play_day(in_order), play_day(in_order)
+    env = BenchmarkEnv("plaza")
+    env.reset(seed=0)
+    assert [play_day(env), play_day(env)] == [second, first]
+
+
+def test_a_score_on_some_days_says_so():
+    env = BenchmarkEnv("plaza")
+    play_day(env)
+    with pytest.warns(UserWarning, match="covers 1 of the 2,000 test days, and the protocol asks"):
+        assert env.score().to_dict()["test_days"] == 1
+    env.reset()
+    play_day(env)
+    with pytest.warns(UserWarning, match="1 were passed over without a step.*biased"):
+        env.score()
+
+
+def test_a_control_whose_mean_is_far_from_zero_is_left_out():
+    """So it is on days that were picked by what they showed."""
+    generator = np.random.default_rng(0)
+    fair, picked = generator.normal([[0], [50]], 1, (2, 400))
+    profits = 10 + fair + 0.1 * picked
+    found = less_controls(profits, np.column_stack([fair, picked]))
+    assert found.mean() == pytest.approx(15, abs=0.02)
+    assert found.std() < 0.12
 
 
 def test_runs_on_other_days_or_tasks_are_not_combined():

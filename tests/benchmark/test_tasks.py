@@ -10,6 +10,7 @@ import pytest
 from agents.trained import load_agent
 from baselines import benchmark, cache, solve_optimum
 from baselines.benchmarking import TUNED_RULES, Task
+from baselines.registry import rules_with_memory
 from ev_station_cli.policies import find_policy
 from ev_station_env import ALL_TASKS, InputError, Scenario
 
@@ -40,9 +41,11 @@ def test_scoring_computes_nothing_that_should_ship(name, monkeypatch):
 
     monkeypatch.setattr(cache, "_read", refuse)
     task = Task(name)
-    for rule in (*TUNED_RULES, "joap", "one-price"):
+    for rule in (*TUNED_RULES, *rules_with_memory(task.scenario), "joap", "one-price"):
         find_policy(rule)(task.scenario)
     assert task.best_rule in TUNED_RULES
+    with_memory = {"spot-market": "pace", "new-market": "staircase"}
+    assert task.best_adaptive_rule == with_memory.get(name, task.best_rule)
     assert task.has_values == (name not in ("weak-grid", "plaza"))
     if not task.has_values:
         task.long_run_of_rule()

@@ -59,3 +59,14 @@ def test_a_stray_agents_py_runs_only_when_named(tmp_path):
     for policies, ran in ((["joap", "mine:Mine", "ppo"], False), (["agents:Mine", "ppo"], True)):
         subprocess.run(command + policies, cwd=work, env=settings, check=True)
         assert (work / "ran").exists() == ran
+
+
+def test_a_users_policy_takes_arguments(cli, tmp_path):
+    (tmp_path / "priced.py").write_text(
+        "from baselines import Flat\n"
+        "def make(scenario, price=8.0):\n"
+        "    return Flat(scenario, price=price)\n"
+    )
+    (row,) = cli("evaluate", "priced:make:price=9", *SMALL).json()["policies"].values()
+    assert row["mean_price"] == pytest.approx(9)
+    assert "did you mean 'price'" in cli("evaluate", "priced:make:prize=9", *SMALL).err

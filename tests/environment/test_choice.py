@@ -292,3 +292,21 @@ def test_the_animation_says_who_left_and_why():
 def test_bad_input(keys, cause):
     with pytest.raises(InputError, match=cause):
         Scenario.load(CHOOSY, **keys)
+
+
+def test_a_replay_says_whether_its_cars_have_accepted_a_price(recwarn):
+    generator = np.random.default_rng(0)
+    scenario = Scenario.load("roadside")
+    classes = generator.choice(len(scenario.drivers), (200, 100), p=scenario.shares)
+    days = [(np.arange(100) * 14, each) for each in classes]
+    policy = Flat(scenario)
+
+    def left_on_price(**arguments):
+        return evaluate(policy, replay=Replay(days, **arguments)).left_on_price_rate
+
+    usual = evaluate(policy, episodes=200).left_on_price_rate
+    assert left_on_price(passers_by=True) == pytest.approx(usual, abs=0.02)
+    assert left_on_price(passers_by=False) == 0
+    assert not recwarn
+    with pytest.warns(UserWarning, match="taken for customers who accepted"):
+        assert left_on_price() == 0

@@ -309,3 +309,18 @@ def test_a_fork_keeps_a_tomorrow_that_is_in_sight():
 
     assert len(tomorrows(1100)) == 2
     assert len(tomorrows(1300)) == 1
+
+
+def test_forks_draw_their_own_random_actions():
+    env = gym.make("EVStationRoadside-v0")
+    env.reset(seed=0)
+    draws = [env.unwrapped.fork(seed).action_space.sample().tolist() for seed in (1, 2, 1)]
+    assert draws[0] == draws[2] != draws[1]
+
+
+def test_a_belief_begins_afresh_when_a_wrapper_inside_resets():
+    env = WithBelief(gym.wrappers.Autoreset(gym.make("EVStationNewMarket-v0", hours=12)))
+    first, _ = env.reset(seed=1)
+    last = play(env, repeat([1, -0.5]))[-1]["observation"]
+    assert last[-7:] != pytest.approx(first[-7:], abs=0.1)
+    assert env.step([1, -0.5])[0][-7:] == pytest.approx(first[-7:])

@@ -9,6 +9,7 @@ import pytest
 from environment.support import CONTINUOUS, MIXED
 
 from ev_station_env import ALL_TASKS, InputError, Scenario, evaluate
+from ev_station_env.drivers import Driver
 
 MAKERS = [gym.make, lambda name: gym.make_vec(name, 2)]
 
@@ -90,3 +91,18 @@ class Plain:
 
 def test_a_policy_need_not_answer_for_a_closed_station():
     assert evaluate(Strict(), MIXED, 30) == evaluate(Plain(), MIXED, 30)
+
+
+def test_a_subclass_whose_own_behaviour_would_be_lost_is_refused():
+    class OneKwh(Driver):
+        def demand_kwh(self, price):
+            return 1.0
+
+    class Labelled(Driver):
+        def label(self):
+            return "mine"
+
+    [keys] = Scenario.load("paper").to_dict()["drivers"]
+    with pytest.raises(InputError, match="OneKwh replaces demand_kwh of Driver"):
+        Scenario.load("paper", drivers=[OneKwh(**keys)])
+    assert Scenario.load("paper", drivers=[Labelled(**keys)]) == Scenario.load("paper")

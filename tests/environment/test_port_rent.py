@@ -2,6 +2,7 @@
 
 import copy
 import math
+from itertools import repeat
 
 import gymnasium as gym
 import numpy as np
@@ -88,3 +89,14 @@ def test_bad_input():
         PortRent(gym.make("CartPole-v1"))
     with pytest.raises(InputError, match="around each environment"):
         VectorPortRent(gym.make_vec(CONTINUOUS, 2, "sync"))
+
+
+def test_the_books_begin_afresh_when_a_wrapper_inside_resets():
+    def two_days(env):
+        env.reset(seed=0)
+        steps = [step for _ in range(2) for step in play(env, repeat([1, 0]))]
+        return column(steps, "reward").tolist()
+
+    inside = PortRent(gym.wrappers.Autoreset(gym.make(CONTINUOUS, hours=2)))
+    outside = gym.wrappers.Autoreset(PortRent(gym.make(CONTINUOUS, hours=2)))
+    assert two_days(inside) == two_days(outside)

@@ -87,6 +87,26 @@ def test_a_close_within_a_minute_by_hand():
     assert result.cars["reward"] == pytest.approx([10.5 - 0.2 * (5.25 + 5.25 / 0.8)])
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("minute", [0, 60, 1200])
+def test_a_store_is_counted_once_whenever_the_car_comes(minute):
+    """The store gives its 10 kWh, which took 12.5 to put there. The grid gives the other 20."""
+    result = cars_of(SITE | STORE, [minute], hours=24)
+    assert 24 * result.storage_kwh_per_hour == pytest.approx(10)
+    assert 24 * result.storage_loss_kwh_per_hour == pytest.approx(2.5)
+    assert 24 * result.grid_kwh_per_hour == pytest.approx(32.5)
+
+
+@pytest.mark.long
+def test_a_store_that_refills_for_days_by_hand():
+    """The grid gives 6 kWh a day, half at each cost, and 29.875 kWh are to be put back."""
+    periods = [period("00:00", 6, 0.2), period("12:00", 6, 0.4)]
+    store = {"grid_limit_kw": 0.25, "storage_kwh": 1000, "storage_kw": 60, "storage_efficiency": 1}
+    result = cars_of(SITE | store, [0], hours=240, periods=periods)
+    assert result.cars["reward"] == pytest.approx([30 - 5 * 6 * 0.3])
+    assert 240 * result.grid_kwh_per_hour == pytest.approx(30)
+
+
 def test_stays_by_hand():
     result = cars_of(SITE, [0, 10, 20], ports=1, parking_spaces=2, **{"drivers.stay_min": 100})
     assert result.cars["wait_min"].tolist() == [0, 90, 0]

@@ -76,6 +76,17 @@ def test_on_gives_a_policy_for_a_plain_loop():
         assert env.step(moved.predict(observation)[0])[4]["price"] == pytest.approx(first["price"])
 
 
+def test_a_car_is_taken_for_the_class_with_the_nearest_stay():
+    class PriceByClass(Policy):
+        def decide(self, situation, state):
+            return True, 8 + situation.driver
+
+    [usual] = Scenario.load().to_dict()["drivers"]
+    own = Scenario.load(drivers=[usual | {"share": 0.5, "stay_min": stay} for stay in (600, 10)])
+    without_stays = Scenario.load(hours=2)
+    assert evaluate(PriceByClass(own), without_stays, 2).mean_price == pytest.approx(9)
+
+
 def test_a_price_that_cannot_be_quoted_there_is_reported():
     with pytest.warns(UserWarning, match="quotes 9, which is clipped"):
         evaluate(QBA(price=9), Scenario.load(price_max=8), 2)

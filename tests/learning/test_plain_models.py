@@ -13,12 +13,13 @@ import torch
 from environment.support import CONTINUOUS, DISCRETE
 from gymnasium import wrappers
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
 
 import agents.trained
 from agents.plain_models import load_model
 from agents.vec_env import StationVecEnv
 from ev_station_env import InputError, PortRent, Scenario, evaluate
+from ev_station_env.env import EVStationEnv
 
 STATION = Scenario.load(hours=2, ports=2)
 SHIPPED = agents.trained._SHIPPED / "ppo" / "model.zip"
@@ -207,11 +208,59 @@ class AdmitsAll(PassesOn):
         self.venv.step_async(np.abs(actions))
 
 
-def test_wrappers_of_a_whole_batch():
-    with pytest.raises(InputError, match="AdmitsAll, which handles its actions"):
+class Doubles(VecNormalize):
+    def step_wait(self):
+        observations, *rest = super().step_wait()
+        return 2 * observations, *rest
+
+
+def test_wrappers_of_a_whole_batch_are_tried_too():
+    with pytest.raises(InputError, match="AdmitsAll, which changes its actions"):
         evaluate(PPO("MlpPolicy", AdmitsAll(StationVecEnv(2, STATION))), episodes=DAYS)
-    with pytest.warns(UserWarning, match="without the wrapper PassesOn"):
-        evaluate(PPO("MlpPolicy", PassesOn(DummyVecEnv([station]))), episodes=DAYS)
+    with pytest.raises(InputError, match="Doubles, which changes its observations"):
+        evaluate(PPO("MlpPolicy", Doubles(StationVecEnv(2, STATION))), episodes=DAYS)
+    model = stirred(PPO("MlpPolicy", PassesOn(DummyVecEnv([station]))))
+    assert evaluate(model, episodes=DAYS).profit_per_hour == own_profit_per_hour(model, station())
+
+
+class NarrowPrices(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = gym.spaces.Box(np.float32([0.5, -0.6]), np.float32([1, -0.2]))
+
+
+class Monitor(gym.ActionWrapper):
+    """It has the name of a harmless wrapper."""
+
+    def action(self, action):
+        return np.abs(action)
+
+
+class Dearer(EVStationEnv):
+    def step(self, action):
+        return super().step([action[0], action[1] + 0.1])
+
+
+@pytest.mark.parametrize(
+    "make_env",
+    [
+        lambda: wrappers.RescaleAction(NarrowPrices(station()), np.float32(-1), np.float32(1)),
+        lambda: Monitor(station()),
+        lambda: Dearer(STATION),
+    ],
+)
+def test_nothing_is_trusted_for_its_name(make_env):
+    with pytest.raises(InputError, match="which changes its actions"):
+        evaluate(PPO("MlpPolicy", make_env()), episodes=DAYS)
+
+
+def test_a_normalised_model_is_not_scored_in_silence_without_its_statistics(tmp_path):
+    model = PPO("MlpPolicy", VecNormalize(StationVecEnv(2, STATION)), n_steps=8, batch_size=16)
+    model.learn(16).save(tmp_path / "model.zip")
+    with pytest.raises(InputError, match="VecNormalize or another wrapper had changed"):
+        evaluate(PPO.load(tmp_path / "model.zip"), STATION, DAYS)
+    with pytest.warns(UserWarning, match="learned under VecNormalize, and is scored without it"):
+        evaluate(PPO.load(tmp_path / "model.zip", env=station()), episodes=DAYS)
 
 
 @pytest.mark.long

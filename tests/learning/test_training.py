@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import json
 import pickle
@@ -6,6 +7,7 @@ import random
 import shutil
 import signal
 import zipfile
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -17,6 +19,7 @@ from filelock import FileLock
 from real_sites import SHARED
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from agents.recipe import load_recipe
 from agents.trained import load_agent
 from agents.training import resume, train
 from ev_station_env import InputError, Scenario, evaluate
@@ -346,3 +349,34 @@ def test_shipped_agents(name, least):
     assert evaluate(agent, episodes=5000).profit_per_hour >= least * 338.4
     env = gym.make("EVStation-v0")
     assert env.action_space.contains(agent.predict(env.reset(seed=0)[0])[0])
+
+
+@pytest.mark.parametrize("file", ["model.zip", "checkpoint.pt"])
+def test_a_full_disk_is_an_os_error_that_names_the_file(tmp_path, monkeypatch, file):
+    write_bytes = Path.write_bytes
+
+    def fill_up(path, content):
+        if file in path.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write_bytes(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    with pytest.raises(OSError, match=f"No space left.*{file}'"):
+        train(tmp_path, SHORT, recipe=TINY["ppo"])
+
+
+def test_progress_must_be_a_function(tmp_path):
+    with pytest.raises(InputError, match="progress must be"):
+        train(tmp_path, SHORT, progress=True)
+    with pytest.raises(InputError, match="progress must be"):
+        evaluate(load_agent("ppo"), progress=True)
+
+
+def test_a_recipe_changes_with_what_the_scenario_hides():
+    def setting(name, task, algo="ppo", **given):
+        return getattr(load_recipe(algo, given, Scenario.load(task)), name)
+
+    assert setting("price_ent_coef", "paper") < setting("price_ent_coef", "roadside")
+    assert setting("gae_lambda", "roadside") < setting("gae_lambda", "spot-market")
+    assert setting("gae_lambda", "new-market", "ppo-memory") == 1
+    assert setting("gae_lambda", "spot-market", gae_lambda=0.5) == 0.5

@@ -18,7 +18,6 @@ from ev_station_env.kernel.power.promises import Promises, no_promises, promised
 from ev_station_env.kernel.records import Record, record
 from ev_station_env.kernel.state import DAY_MIN, LANES, QUARTER_MIN, Store, World, lanes_of
 
-
 # A whole day in which no car charges, and the store takes all that it can
 REFILL_DAY = record(
     ("rise_kwh", np.float64),  # Of its level

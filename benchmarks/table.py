@@ -2,7 +2,7 @@
 
     python benchmarks/table.py FOLDER
 
-It takes about 40 minutes of one core. A rerun keeps the runs that FOLDER already holds.
+It takes about an hour of one core. A rerun keeps the runs that FOLDER already holds.
 """
 
 import argparse
@@ -28,15 +28,17 @@ from ev_station_env.seeds import private_seed
 SEEDS = range(3)
 STOCK_STEPS = 300_000
 RULES = ("live", "threshold", "joap-tuned", "qba", "greedy", "one-price", "joap")
-# For `new-market`: a name for the runs, the row's title, and the changes to the recipe
+HIDDEN_TASKS = ("spot-market", "new-market")
+# A name for the runs, the row's title, the changes to the recipe `ppo-memory`, and the tasks
 MEMORIES = (
-    ("none", "PPO without a memory, 3 seeds", {"memory_cars": []}),
-    ("memory", "PPO with a memory, 3 seeds", {}),
-    ("belief", "PPO with the belief, 3 seeds", {"memory_cars": [], "belief": True}),
+    ("none", "PPO without a memory, 3 seeds", {"memory_cars": []}, ["new-market"]),
+    ("memory", "PPO with a memory, 3 seeds", {}, HIDDEN_TASKS),
+    ("belief", "PPO with the belief, 3 seeds", {"memory_cars": [], "belief": True}, ["new-market"]),
 )
 
 Maker = Callable[[Scenario], Any]
 Scores = dict[str, Score]  # By task
+Cells = dict[str, str]  # Likewise
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,8 @@ def stock(folder: Path, scenario: Scenario) -> PPO:
 
 def rows(folder: Path) -> list[Row]:
     memories = [
-        Row(title, trained(folder, f"new-market-{name}", "ppo-memory", recipe), ["new-market"])
-        for name, title, recipe in MEMORIES
+        Row(title, trained(folder, "{task}-" + name, "ppo-memory", recipe), tasks)
+        for name, title, recipe, tasks in MEMORIES
     ]
     return [
         Row("`optimal`", [find_policy("optimal")]),
@@ -82,6 +84,8 @@ def rows(folder: Path) -> list[Row]:
         Row("PPO, stock", [partial(stock, folder)], TASKS),
         Row("PPO with a memory, shipped", [partial(load_agent, "ppo-memory")], ["spot-market"]),
         *memories,
+        Row("`staircase`", [find_policy("staircase")], ["new-market"]),
+        Row("`pace`", [find_policy("pace")], ["spot-market"]),
         *(Row(f"`{name}`", [find_policy(name)]) for name in RULES),
     ]
 
@@ -91,26 +95,52 @@ def play(row: Row, task: Task) -> Score:
     return combine_seeds(scores) if len(scores) > 1 else scores[0]
 
 
-def gain(score: Score) -> str:
-    return f"{100 * score.gain_over_best_rule:+z.2f} ± {100 * score.gain_over_best_rule_ci95:.2f}"
+def gain(name: str, score: Score) -> str:
+    return f"{100 * getattr(score, name):+z.2f} ± {100 * getattr(score, name + '_ci95'):.2f}"
 
 
 def gap_closed(score: Score) -> str:
     return f"{score.gap_closed:z.3f} ± {score.gap_closed_ci95:.3f}"
 
 
-def print_table(heading: str, cells_by_row: dict[str, list[str]]) -> None:
-    print(f"\n| {heading} | " + " | ".join(f"`{task}`" for task in ALL_TASKS) + " |")
-    print("|" + "---|" * (len(ALL_TASKS) + 1))
-    for title, cells in cells_by_row.items():
-        print(f"| {title} | " + " | ".join(cells).replace("-", "−") + " |")
+def print_table(heading: str, cells_by_row: dict[str, Cells], tasks: Sequence[str]) -> None:
+    print(f"\n| {heading} | " + " | ".join(f"`{task}`" for task in tasks) + " |")
+    print("|" + "---|" * (len(tasks) + 1))
+    for title, by_task in cells_by_row.items():
+        cells = [by_task.get(task, "").replace("-", "−") for task in tasks]
+        if any(cells):
+            print(f"| {title} | " + " | ".join(cells) + " |")
 
 
-def cells_of(results: dict[str, Scores], text_of: Callable[[Score], str]) -> dict[str, list[str]]:
+def cells_of(results: dict[str, Scores], text_of: Callable[[Score], str]) -> dict[str, Cells]:
     return {
-        title: [text_of(scores[task]) if task in scores else "" for task in ALL_TASKS]
+        title: {task: text_of(score) for task, score in scores.items()}
         for title, scores in results.items()
     }
+
+
+def print_tables(tasks: dict[str, Task], results: dict[str, Scores]) -> None:
+    def by_task(text_of: Callable[[Task], str]) -> Cells:
+        return {name: text_of(task) for name, task in tasks.items()}
+
+    def rules_profit(task: Task) -> str:
+        score = results[f"`{task.best_adaptive_rule}`"][task.scenario.name]
+        return f"{score.expected_profit_per_hour:.2f}"
+
+    rules = {
+        "The best adaptive rule": by_task(lambda task: f"`{task.best_adaptive_rule}`"),
+        "Its profit an hour": by_task(rules_profit),
+        "The best rule without a memory": by_task(lambda task: f"`{task.best_rule}`"),
+    }
+    print_table("", rules, ALL_TASKS)
+    for score, headroom, columns in (
+        ("gain_over_best_adaptive_rule", "adaptive_headroom", ALL_TASKS),
+        ("gain_over_best_rule", "headroom", HIDDEN_TASKS),
+    ):
+        top = {name: f"{100 * getattr(task, headroom):+.2f}" for name, task in tasks.items()}
+        gains = cells_of(results, partial(gain, score))
+        print_table("Gain, %", {"The optimum or the bound": top} | gains, columns)
+    print_table("Gap closed", cells_of(results, gap_closed), ALL_TASKS)
 
 
 def main(folder: Path) -> None:
@@ -118,14 +148,7 @@ def main(folder: Path) -> None:
     results = {
         row.title: {name: play(row, tasks[name]) for name in row.tasks} for row in rows(folder)
     }
-
-    best_rules = [results[f"`{task.best_rule}`"][name] for name, task in tasks.items()]
-    profits = [f"{score.expected_profit_per_hour:.2f}" for score in best_rules]
-    names = [f"`{task.best_rule}`" for task in tasks.values()]
-    print_table("", {"The best rule": names, "Its profit an hour": profits})
-    headroom = [f"{100 * task.headroom:+.2f}" for task in tasks.values()]
-    print_table("Gain, %", {"The optimum or the bound": headroom} | cells_of(results, gain))
-    print_table("Gap closed", cells_of(results, gap_closed))
+    print_tables(tasks, results)
 
 
 if __name__ == "__main__":

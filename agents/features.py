@@ -10,6 +10,7 @@ from gymnasium.spaces import Box
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from ev_station_env.arrays import Floats
+from ev_station_env.kernel.observing import NEAR_CLOSE, TIME_OF_DAY
 from ev_station_env.kernel.state import DAY_MIN, REPEATED_DAY
 from ev_station_env.observations import Observations
 from ev_station_env.scenario import Scenario
@@ -20,6 +21,8 @@ _COST_HORIZON_MIN = 45
 _ADDED_INPUT_GAIN = 4.0
 _MOST_BACKLOG_GAPS = 5
 _BACKLOG_CENTRE = 0.3
+_FIRST_BACKLOG_COLUMN = 0
+_LEAST_NEARNESS = 1e-9
 _TUNED_FOR_PORTS = 4  # The recipes' `backlog_gain` suits a station of this size.
 
 
@@ -79,9 +82,8 @@ class Anticipating(Standardised):
 
     def __init__(self, observation_space: Box, ports: int) -> None:
         super().__init__(observation_space)
-        # An observation begins with the backlogs, cars_present, time_of_day, time_left, near_close.
-        self._time_of_day_column = ports + 1
-        self._near_close_column = ports + 3
+        self._time_of_day_column = ports + TIME_OF_DAY
+        self._near_close_column = ports + NEAR_CLOSE
 
         gaps = min(ports - 1, _MOST_BACKLOG_GAPS)
         mixing = torch.zeros(self._features_dim, gaps + 1)
@@ -118,11 +120,16 @@ class Anticipating(Standardised):
 
     def _closing(self, observations: torch.Tensor) -> torch.Tensor:
         """(n,): near 0 for most of an episode, and highest if the car would wait to the close."""
-        # `near_close` is s / (t + s) and a backlog is t / (t + s), so each line gives t / s + 1.
-        until_close = observations[:, self._near_close_column].clamp(min=1e-9).reciprocal_()
-        until_free_port = (1 - observations[:, 0]).clamp_(min=1e-9).reciprocal_()
+        # Each feature is s / (t + s) for some time t, or 1 less that.
+        until_close = _in_scales(observations[:, self._near_close_column])
+        until_free_port = _in_scales(1 - observations[:, _FIRST_BACKLOG_COLUMN])
         time_to_charge = (until_close - until_free_port).clamp_(min=0)
         return _ADDED_INPUT_GAIN * (-0.5 * time_to_charge).exp_()
+
+
+def _in_scales(nearness: torch.Tensor) -> torch.Tensor:
+    """From s / (t + s) to t / s + 1. It stays finite, as a float32 may have rounded to 0."""
+    return nearness.clamp(min=_LEAST_NEARNESS).reciprocal_()
 
 
 def _feature_scales(scenario: Scenario, observations: Observations) -> dict[str, _Scale]:

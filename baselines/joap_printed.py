@@ -5,6 +5,7 @@ import numpy as np
 from baselines.queueing.paper_model import paper_model
 from baselines.queueing.printed import HoldForm, PrintedModel
 from baselines.queueing.subprocesses import PAPER_TAU, PeriodPlan, SubprocessRule, episode_mean
+from ev_station_env.errors import InputError
 from ev_station_env.scenario import Scenario, ScenarioLike
 
 
@@ -54,8 +55,14 @@ def _with_average_driver(scenario: Scenario) -> Scenario:
     if np.count_nonzero(scenario.shares) == 1:
         return scenario
     drivers = scenario.drivers
-    # A class buys ln(choke price / price) / β, so it counts in the mean demand by its share over β.
-    weights = scenario.shares / [driver.beta_per_kwh for driver in drivers]
+    if "demand_curve" in scenario.keys_in_use:
+        raise InputError(
+            "joap-printed averages several classes by the paper's formula of demand, so it cannot "
+            "plan for a demand_curve among them; joap can"
+        )
+    # This closed form needs β itself. A class buys ln(choke price / price) / β, so it counts
+    # in the mean demand by its share over β.
+    weights = scenario.shares / np.array([driver.beta_per_kwh for driver in drivers], np.float64)
     beta = 1 / weights.sum()
     log_choke_prices = np.log([driver.choke_price for driver in drivers])
     choke_price = np.exp(np.average(log_choke_prices, weights=weights))

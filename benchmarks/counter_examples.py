@@ -2,8 +2,8 @@
 
     python benchmarks/counter_examples.py [FIRST_SEED [END_SEED]]
 
-`tests/extreme_sites.py` makes the scenarios, and `tests/counter_examples.py` plays them. The exit
-code is 1 if any policy wins, or anything fails.
+`tests/support/extreme_sites.py` makes the scenarios, and `contest.py` beside it plays them. The
+exit code is 1 if any policy wins, or anything fails.
 """
 
 import os
@@ -16,8 +16,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from counter_examples import contest
-from extreme_sites import extreme_site
+from support.contest import contest
+from support.extreme_sites import extreme_site
 
 SCENARIOS = 200
 FIRST_SEED = 200  # The tests play some of the lower ones.

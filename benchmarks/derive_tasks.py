@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.vq import kmeans2
 
-from ev_station_env.logs.fitting.estimates import EnergyClass, driver_for
+from ev_station_advice.logs.fitting.estimates import EnergyClass, driver_for
 
 START_HOURS = [0, 6, 9, 12, 15, 18, 21]  # Of the tasks' periods
 # These three are assumed.

@@ -8,7 +8,7 @@ second is from EPFL's Distributed Electrical Systems Laboratory.
 
 import argparse
 
-from ev_station_env.logs import Assumptions, LogSettings, calibrate
+from ev_station_advice.logs import Assumptions, LogSettings, calibrate
 
 LOCHEE_RAPID = LogSettings(site="Lochee", where=("Model~50kW",))
 

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ev_station_env.logs import LogSettings
-from ev_station_env.logs.clock.stamps import DAY_S
-from ev_station_env.logs.sessions.model import Sessions
-from ev_station_env.logs.sessions.reading import read_sessions
-from ev_station_env.logs.today.window import choose_window
+from ev_station_advice.logs import LogSettings
+from ev_station_advice.logs.clock.stamps import DAY_S
+from ev_station_advice.logs.sessions.model import Sessions
+from ev_station_advice.logs.sessions.reading import read_sessions
+from ev_station_advice.logs.today.window import choose_window
 
 LOGS = {
     "dundee-lochee-rapid-2018.csv": LogSettings(),

@@ -91,6 +91,7 @@ def _with_energy_elasticity_times(driver: Driver, factor: float, price: float) -
     """The energy bought is ln(choke price / price) / beta, and stays so at `price`."""
     log_room = math.log(driver.choke_price / price)
     factor = max(factor, log_room / _LARGEST_LOG_ROOM)
+    assert driver.beta_per_kwh is not None  # Advice takes no demand curve.
     beta = driver.beta_per_kwh / factor
     choke_price = price * math.exp(log_room / factor)
     full_utility = choke_price * -math.expm1(-beta * driver.battery_kwh) / beta

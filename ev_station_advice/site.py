@@ -8,12 +8,14 @@ from typing import Any
 
 from ev_station_advice.assumptions import with_visit_elasticity
 from ev_station_advice.cash import todays_price
+from ev_station_advice.logs import Assumptions, Calibration
+from ev_station_advice.logs.options import calibrate_with_options, checked_options
 from ev_station_env import ALL_TASKS
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
-from ev_station_env.logs import Assumptions, Calibration
-from ev_station_env.logs.options import calibrate_with_options, checked_options
 from ev_station_env.scenario import Day, Scenario, ScenarioLike
+from ev_station_env.scenario.keys import CURVE_KEYS
+from ev_station_env.scenario.model import KEYS
 
 # The options of a log that a scenario takes too, and the keys that they set.
 _SCENARIO_KEYS = {
@@ -118,6 +120,7 @@ def _from_scenario(
         raise InputError(f"{flag} is for a log; change a scenario with --set KEY=VALUE")
     keys = {key: options[name] for name, key in _SCENARIO_KEYS.items() if name in options}
     scenario = Scenario.load(source, **{**overrides, **keys})
+    _refuse_curves(scenario)
 
     if price is None:
         price = scenario.flat_price
@@ -138,12 +141,22 @@ def _from_scenario(
     return Site(scenario, options)
 
 
+def _refuse_curves(scenario: Scenario) -> None:
+    for key in CURVE_KEYS:
+        if key in scenario.keys_in_use and key in KEYS["drivers"]:
+            raise InputError(
+                f"advice tries other elasticities and patiences in the drivers' formulas, so it "
+                f"cannot take their {key}; evaluate and benchmark can"
+            )
+
+
 def in_cash(scenario: Scenario, price: float) -> Scenario:
     """A day of the scenario with no penalties, and with today's price within its range."""
     low, high = scenario.price_range
     return Scenario.load(
         scenario,
         wait_penalty_per_min=0,
+        wait_penalty_curve=None,
         rejection_penalty=0,
         hours=24,
         flat_price=price,

@@ -28,7 +28,13 @@ from ev_station_advice.tariff import PostedTariff, TariffKind
 from ev_station_advice.today import evaluate_today, logged_peak_kw, logged_today, modelled_today
 from ev_station_advice.trust import Sensitivity, hold_out
 from ev_station_advice.variants import find_variants
-from ev_station_env.errors import InputError, check_progress, finite_number, whole_number
+from ev_station_env.errors import (
+    InputError,
+    check_executor,
+    check_progress,
+    finite_number,
+    whole_number,
+)
 from ev_station_env.files import PathLike
 from ev_station_env.scenario import ScenarioLike
 from ev_station_env.seeds import MAX_RUN_SEED
@@ -90,10 +96,7 @@ def advise(
     if not isinstance(price_history, str | os.PathLike | None):
         raise InputError(f"price_history must be the path of a file, not {price_history!r:.60}")
     check_progress(progress)
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise InputError(
-            f"executor must be an Executor, such as ProcessPoolExecutor(1), not {executor!r:.60}"
-        )
+    check_executor(executor)
     first_trial_day = _date("--trial-start", trial_start)
     seed = whole_number("--seed", seed, 0, MAX_RUN_SEED)
     begin = progress or _say_nothing

@@ -14,11 +14,11 @@ from ev_station_advice.cash import (
     episodes_for,
     todays_price,
 )
+from ev_station_advice.logs import Calibration
 from ev_station_advice.results import PeriodToday, Today
 from ev_station_env.arrays import Floats
 from ev_station_env.evaluation import evaluate
 from ev_station_env.evaluation.results import Evaluation, Metrics, mean_ci95
-from ev_station_env.logs import Calibration
 from ev_station_env.scenario import Scenario
 from ev_station_env.seeds import private_seed
 

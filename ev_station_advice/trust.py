@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 
 from ev_station_advice import assumptions
 from ev_station_advice.cash import Accounting, CashSimulator
+from ev_station_advice.logs import Calibration
 from ev_station_advice.pricing.search import best_single_price
 from ev_station_advice.results import Case, HeldOut, Prediction, PriceResponse, Reversal, Stake
 from ev_station_advice.tariff import PostedTariff, TariffKind
 from ev_station_advice.variants import Variants
-from ev_station_env.logs import Calibration
 from ev_station_env.scenario import Scenario
 
 _CASE_EFFORT = 0.3

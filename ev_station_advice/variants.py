@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from ev_station_advice import assumptions
+from ev_station_advice.logs.fitting.demand import simulate, with_unseen_demand
 from ev_station_advice.site import Site
-from ev_station_env.logs.fitting.demand import simulate, with_unseen_demand
 from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.model import MAX_PORTS, MAX_SPACES
 

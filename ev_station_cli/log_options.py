@@ -12,7 +12,7 @@ import typer
 from ev_station_env.errors import InputError
 
 if TYPE_CHECKING:
-    from ev_station_env.logs import Calibration
+    from ev_station_advice.logs import Calibration
 
 
 def option(metavar: str, text: str) -> Any:
@@ -175,7 +175,7 @@ class LogOptions:
     )
 
     def given(self) -> dict[str, Any]:
-        """The options that the user gave, as `ev_station_env.logs.options` takes them."""
+        """The options that the user gave, as `ev_station_advice.logs.options` takes them."""
         given = {name: value for name, value in vars(self).items() if value not in (None, [], ())}
         for name in ("column", "tariff_option", "solar_option"):
             if name in given:
@@ -184,7 +184,7 @@ class LogOptions:
 
     def calibrate(self, log: Path, price: float | None, model: str, seed: int) -> "Calibration":
         """Read the files, and fit this model."""
-        from ev_station_env.logs.options import calibrate_with_options
+        from ev_station_advice.logs.options import calibrate_with_options
 
         return calibrate_with_options(log, self.given(), price=price, model=model, seed=seed)
 

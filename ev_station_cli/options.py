@@ -74,6 +74,9 @@ def load_scenario(source: str, settings: Iterable[str] | None, /, **varied: Any)
     from ev_station_env.scenario import Scenario
 
     overrides = parse_pairs(settings, "--set") | varied
+    for key, value in overrides.items():
+        if value == "none" and key not in _TEXT_KEYS:  # TOML has no way to unset a key.
+            overrides[key] = None
     return Scenario.load(source, **overrides)
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ev_station_env.policy import Policy
     from ev_station_env.replay import Replay
     from ev_station_env.scenario import Scenario
+    from ev_station_env.tracing import curve
     from ev_station_env.wrappers import PortRent, VectorPortRent
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "VectorPortRent",
     "VectorWithBelief",
     "WithBelief",
+    "curve",
     "evaluate",
 ]
 
@@ -52,6 +54,7 @@ _HOMES = {
     "VectorPortRent": "wrappers",
     "VectorWithBelief": "belief_wrappers",
     "WithBelief": "belief_wrappers",
+    "curve": "tracing",
     "evaluate": "evaluation",
 }
 

@@ -14,7 +14,6 @@ The weights are kept as logarithms, so they never underflow.
 import numpy as np
 
 from ev_station_env.arrays import Array, Floats, Floats32, Ints
-from ev_station_env.kernel.drivers import chance_to_accept
 from ev_station_env.kernel.state import CLOCK_SLACK_MIN, DAY_MIN, HIDDEN
 from ev_station_env.observations import Observations, Situation
 from ev_station_env.scenario import Scenario, ScenarioLike
@@ -52,11 +51,7 @@ class Belief:
         with np.errstate(divide="ignore"):
             self._log_shares = np.maximum(np.log(table.day_shares), _LOG_OF_NO_SHARE)
         self._log_rates = np.log(np.maximum(table.arrivals_by_day.T, _LEAST_CHANCE))
-        # (classes, kinds), or (classes, 1)
-        walk_away_prices = [each.walk_away_price or np.inf for each in classes]
-        self._walk_away_prices = np.outer(walk_away_prices, self.scenario.walk_away_scales)
-        self._steepness = np.array([[each.walk_away_steepness] for each in classes])
-        self._choke_prices = np.array([each.choke_price for each in classes])
+        self._walk_away_scales = self.scenario.walk_away_scales
         # The chance of each class, for a car of each class. HIDDEN indexes the last row.
         self._class_chances = np.vstack([np.eye(len(classes)), self.scenario.shares])
 
@@ -127,12 +122,13 @@ class Belief:
 
     def _chance_to_accept(self, price: Floats, driver: Ints) -> Floats:
         """(n, kinds): that a driver of each class, which may be hidden, buys at each price."""
-        with np.errstate(divide="ignore", over="ignore"):
-            stays = chance_to_accept(price[:, None, None], self._walk_away_prices, self._steepness)
-        wants_energy = price[:, None] < self._choke_prices
-        return np.asarray(
-            np.einsum("nc,nck->nk", self._class_chances[driver] * wants_energy, stays)
-        )
+        chance = np.zeros((len(price), len(self._walk_away_scales)))
+        class_chances = self._class_chances[driver].T
+        for each, is_of_class in zip(self.scenario.drivers, class_chances, strict=True):
+            wants_energy = is_of_class * (each.demand_kwh(price) > 0)
+            accepts = each.chance_to_accept(price[:, None], self._walk_away_scales)
+            chance += wants_energy[:, None] * accepts
+        return chance
 
     def _chances(self, situation: Situation, minute: Floats, log_likelihood: Floats) -> Floats:
         log_weight = np.zeros((len(situation), 1)) + self._log_shares + log_likelihood

@@ -23,6 +23,7 @@ from ev_station_env.belief import Witness
 from ev_station_env.errors import InputError, suggest
 from ev_station_env.kernel import stepping
 from ev_station_env.kernel.compiling import specialised
+from ev_station_env.kernel.state import OneLane
 from ev_station_env.replay import Replay
 from ev_station_env.scenario import ScenarioLike
 from ev_station_env.seeds import check_seed
@@ -95,7 +96,7 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
         self.scenario, replay = read_station(scenario, replay, overrides)
         self._stations = Stations(self.scenario, 1, replay, metered=True)
         self._no_car = no_car_info(self.scenario)
-        self._beyond_paper = "outcome" in self._no_car
+        self._tells_outcome = "outcome" in self._no_car
         self.observation_names = self._stations.observations.names
         self.observation_space = self._stations.observations.space()
         self.action_space = actions.continuous_space()
@@ -116,9 +117,11 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
 
     def _bind(self) -> None:
         """Look up the machine code of a step, which cannot be pickled."""
-        self._world = self._stations.world._replace(batched=None)
+        self._world = self._stations.world._replace(one_lane=OneLane())
         example_arguments = (self._world, 0.0, 0.0, np.empty(0, _FLOAT32))
-        self._step = specialised(stepping.step_one, *example_arguments, variant=self._world.variant)
+        self._step = specialised(
+            stepping.step_one, *example_arguments, variant=self._stations.variant
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(vars(self))
@@ -211,7 +214,7 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
             "energy_kwh": energy_kwh,
             "wait_min": wait_min,
         }
-        if self._beyond_paper:
+        if self._tells_outcome:
             info["outcome"] = outcome
             if "delay_min" in self._no_car:
                 info["delay_min"] = delay_min

@@ -43,3 +43,11 @@ def check_progress(progress: object) -> None:
     """Refuse a `progress` argument that cannot be called, such as True."""
     if progress and not callable(progress):
         raise InputError(f"progress must be a function, such as print, not {progress!r:.60}")
+
+
+def check_executor(executor: object) -> None:
+    """Refuse an `executor` argument to which no work can be submitted."""
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise InputError(
+            f"executor must be an Executor, such as ProcessPoolExecutor(1), not {executor!r:.60}"
+        )

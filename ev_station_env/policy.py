@@ -132,10 +132,7 @@ class Policy(ABC):
         """Whether each car finds a space and wants any energy at this price. It may yet leave."""
         station = situation.station or self.scenario
         has_space = situation.cars_present < station.parking_spaces
-        by_class = [driver.choke_price for driver in self.scenario.drivers]
-        choke_prices = np.array([*by_class, max(by_class)])  # HIDDEN indexes the highest.
-        wants_energy = np.clip(price, *self.scenario.price_range) < choke_prices[situation.driver]
-        return np.asarray(has_space & wants_energy)
+        return np.asarray(has_space & (self.demand_kwh(situation, price) > 0))
 
     def chance_to_charge(self, situation: Situation, price: ArrayLike) -> Floats:
         """The probability that each car, if admitted at this price, stays and charges."""

@@ -11,6 +11,7 @@ from ev_station_env.arrays import Floats, Ints
 from ev_station_env.errors import InputError
 from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.drivers import check_stay
+from ev_station_env.scenario.keys import PRICE_KEYS
 
 
 class Replay:
@@ -72,7 +73,7 @@ class Replay:
     def accepted_price(self, scenario: Scenario) -> float:
         """The price that every car is known to accept in this scenario, or 0 if there is none."""
         price = (scenario.log and scenario.log.price) or scenario.flat_price or 0.0
-        if self.passers_by or "walk_away_price" not in scenario.keys_in_use:
+        if self.passers_by or not scenario.uses_any(PRICE_KEYS):
             return 0.0
         if price and self.passers_by is None:
             warnings.warn(

@@ -19,11 +19,10 @@ from ev_station_env.errors import InputError
 from ev_station_env.kernel.state import CLOCK_SLACK_MIN, DAY_MIN, FREE_SLOT_MIN, FREE_SLOTS
 from ev_station_env.observations import HIDDEN, Observations, Situation
 from ev_station_env.scenario import Scenario
-from ev_station_env.scenario.model import KEYS
 
-# These keys of a class say how often it comes, or count through its power and its times.
-_NOT_TRAITS = ("share", "max_power_kw", "charging_curve", "arrival_soc", "stay_min")
-_UNSET_TRAIT = 1e12  # Far from any value that is set
+# Classes are compared by their answers to so many prices, and to these delays.
+_TRIAL_PRICES = 33
+_TRIAL_DELAYS_MIN = np.geomspace(1, 1000, 16)
 
 
 class Transfer:
@@ -42,7 +41,7 @@ class Transfer:
             home, start=played.start, hours=played.hours, parking_spaces=played.parking_spaces
         )
         # Home's class and kind of day for each of those played. HIDDEN indexes the last entry.
-        self._classes = np.append(_nearest(_class_traits(played), _class_traits(home)), HIDDEN)
+        self._classes = np.append(_nearest(*_class_traits(played, home)), HIDDEN)
         if not home.driver_known:
             self._classes[:] = HIDDEN
         kinds = _nearest(_day_traits(played, home), _day_traits(home, home))
@@ -106,14 +105,27 @@ def _nearest(rows: Floats, known: Floats) -> Ints:
     return np.array([np.abs(known - row).sum(axis=1).argmin() for row in rows])
 
 
-def _class_traits(scenario: Scenario) -> Floats:
-    """(classes, traits), as logarithms, so that differences are ratios."""
-    names = [key for key in KEYS["drivers"] if key not in _NOT_TRAITS]
-    stated = [[getattr(each, name) or _UNSET_TRAIT for name in names] for each in scenario.drivers]
-    half_charge_min = scenario.charge_min([each.battery_kwh / 2 for each in scenario.drivers])
-    stay_min = 1 + scenario.stays_min  # No stay at all is nearest to the shortest.
-    traits = np.column_stack([stated, scenario.power_kw, half_charge_min, stay_min])
-    return np.asarray(np.log(traits))
+def _class_traits(*scenarios: Scenario) -> list[Floats]:
+    """For each scenario, (classes, traits): how each answers, and how long it takes.
+
+    Amounts are logarithms, so that differences are ratios. Each question's answers weigh 1 in all.
+    """
+    ranges = np.array([scenario.price_range for scenario in scenarios])
+    prices = np.linspace(ranges.min(), ranges.max(), _TRIAL_PRICES)
+
+    def traits(scenario: Scenario) -> Floats:
+        classes = scenario.drivers
+        batteries_kwh = np.array([each.battery_kwh for each in classes])
+        half_charge_min = scenario.charge_min(batteries_kwh / 2)
+        amounts = [batteries_kwh, scenario.power_kw, half_charge_min, 1 + scenario.stays_min]
+        answers = [
+            np.log1p(scenario.demand_kwh(prices)),
+            np.array([each.chance_to_accept(prices) for each in classes]),
+            np.array([each.chance_to_wait(_TRIAL_DELAYS_MIN) for each in classes]),
+        ]
+        return np.column_stack([*np.log(amounts), *(each / each.shape[1] for each in answers)])
+
+    return [traits(scenario) for scenario in scenarios]
 
 
 def _day_traits(scenario: Scenario, home: Scenario) -> Floats:

@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+
 from formats.surface import MODULES
 
 ROOT = Path(__file__).parents[1]

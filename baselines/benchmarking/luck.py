@@ -126,7 +126,7 @@ def _chances_of_sales(
     chances = np.zeros(is_of_class.shape)
     for index, driver in enumerate(scenario.drivers):
         chance_of_class = is_of_class[index] if scenario.driver_known else scenario.shares[index]
-        could_buy = offered & (price < driver.choke_price)
+        could_buy = offered & (driver.demand_kwh(price) > 0)
         chance_to_stay = driver.chance_to_stay(felt_price, arrivals.backlog_min[:, 0])
         chances[index] = could_buy * chance_of_class * chance_to_stay
     return chances

@@ -26,6 +26,7 @@ from baselines.queueing.waits import ExactWait
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError, finite_number, whole_number
 from ev_station_env.evaluation.results import mean_ci95
+from ev_station_env.scenario.validation import LARGEST
 from ev_station_env.seeds import check_seed, private_seed
 
 # Sub-processes for each port. The formula's cost grows with the square of these.
@@ -284,7 +285,7 @@ class ExactModel(Market):
         scenario = self.scenario
         ports = scenario.ports
         rate = self._arrivals_per_min
-        waiting_costs = bool(self._penalty or scenario.wait_penalty_per_min)
+        waiting_costs = bool(self._penalty or scenario.delay_cost(LARGEST))
         least_kwh, most_kwh = self._energy_range
         if price is not None:
             least_kwh = float(self._demands_kwh(price)[scenario.shares.argmax()])
@@ -314,6 +315,7 @@ class ExactModel(Market):
                 least_kwh,
                 most_kwh,
                 bound=lambda energy_kwh: profit(per_port, energy_kwh, with_waits=False),
+                corners=self._corner_energies,
             )
 
         if most_kwh == 0 or count == 0:

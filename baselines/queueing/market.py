@@ -10,6 +10,7 @@ from baselines.queueing.paper_model import paper_model
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError, finite_number, whole_number
 from ev_station_env.scenario import Scenario, ScenarioLike
+from ev_station_env.scenario.menu import corners, just_below
 
 Curve = Callable[[float], float]
 
@@ -93,6 +94,8 @@ class Market:
         price = self._price(energy_kwh)
         if self._utility is not None:  # The range is that of the scenario's own utility.
             return price
+        if self._driver.demand_curve is not None:
+            return float(just_below(self.scenario, price))
         low, high = self.scenario.price_range
         return min(max(price, low), high)
 
@@ -118,6 +121,13 @@ class Market:
             least = 0.0 if scenario.price_max is None else self._own_demand(scenario.price_max)
         return max(least, _LEAST_DEMAND * most), most
 
+    @cached_property
+    def _corner_energies(self) -> list[float]:
+        """What the corners of a demand curve sell. Profit may peak at any of them."""
+        if self._utility is not None:
+            return []
+        return list(self._driver.demand_kwh(corners(self.scenario, [self._driver])).tolist())
+
     def _own_demand(self, price: float) -> float:
         """What a driver with the user's own utility buys."""
         from scipy.optimize import brentq
@@ -138,8 +148,7 @@ class Market:
     def _wait_cost(self, waits_min: Floats) -> Floats:
         """h at each wait."""
         if self._penalty is None:
-            scenario = self.scenario
-            return scenario.wait_penalty_per_min * waits_min**scenario.wait_penalty_exponent
+            return self.scenario.delay_cost(waits_min)
         costs = np.array([self._penalty(wait) for wait in waits_min.tolist()], np.float64)
         if not np.isfinite(costs).all():
             wait = waits_min[~np.isfinite(costs)][0]

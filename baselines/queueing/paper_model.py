@@ -14,14 +14,19 @@ _PAPER_KEYS = (
     "parking_spaces",
     "wait_penalty_per_min",
     "wait_penalty_exponent",
+    "wait_penalty_curve",
     "rejection_penalty",
     "start",
     "hours",
 )
-_PAPER_DRIVER_KEYS = ("share", "battery_kwh", "full_utility", "beta_per_kwh")
+_PAPER_DRIVER_KEYS = ("share", "battery_kwh", "full_utility", "beta_per_kwh", "demand_curve")
+# JoAP posts one price, so it never needs the class. It plans with any concave utility.
+_KEPT = ("driver_known", "demand_curve")
 _LEFT_OUT = {
     "walk_away_price": "drivers who leave on the price",
+    "acceptance_curve": "drivers who leave on the price",
     "patience_min": "drivers who leave on the wait",
+    "patience_curve": "drivers who leave on the wait",
     "charging_curve": "the taper of charges",
     "days": "the differences between days",
     "solar_kw": "the sun",
@@ -35,8 +40,9 @@ _LEFT_OUT = {
 
 
 def left_out(scenario: Scenario) -> tuple[str, ...]:
-    """What `paper_model` drops, in words. JoAP posts one price, so it never needs the class."""
-    return tuple(_LEFT_OUT[key] for key in scenario.keys_beyond_paper if key in _LEFT_OUT)
+    """What `paper_model` drops, in words."""
+    dropped = [key for key in scenario.keys_beyond_paper if key not in _KEPT]
+    return tuple(dict.fromkeys(_LEFT_OUT.get(key, key) for key in dropped))
 
 
 def paper_model(scenario: Scenario) -> Scenario:

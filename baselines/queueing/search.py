@@ -1,6 +1,6 @@
 """Maximising a computed profit over the demand, and over a whole number."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -17,26 +17,33 @@ class Peak(NamedTuple):
 
 
 def best_real(
-    value: Function, low: float, high: float, bound: Function | None = None, points: int = 24
+    value: Function,
+    low: float,
+    high: float,
+    bound: Function | None = None,
+    points: int = 24,
+    corners: Iterable[float] = (),
 ) -> Peak:
     """The maximum of `value` between two positive numbers.
 
     Profit may have two peaks in the demand, so a grid finds the hill before Brent's method climbs
-    it. `bound` is a cheap upper bound on `value`, which spares most of the grid.
+    it. `bound` is a cheap upper bound on `value`, which spares most of the grid. The grid also
+    holds any `corners` of the function.
     """
     from scipy.optimize import minimize_scalar
 
     if high <= low:
         return Peak(high, value(high))
-    grid = np.geomspace(low, high, points).tolist()
+    inner_corners = [each for each in corners if low < each < high]
+    grid = np.union1d(np.geomspace(low, high, points), inner_corners).tolist()
     bounds = [bound(each) if bound else np.inf for each in grid]
-    values = np.full(points, -np.inf)
+    values = np.full(len(grid), -np.inf)
     for index in np.argsort(bounds)[::-1]:
         if bounds[index] > values.max():
             values[index] = value(grid[index])
     top = int(values.argmax())
     left = grid[max(top - 1, 0)]
-    right = grid[min(top + 1, points - 1)]
+    right = grid[min(top + 1, len(grid) - 1)]
     with np.errstate(invalid="ignore"):  # Brent's parabola meets -inf where a queue is unstable.
         found = minimize_scalar(
             lambda each: -value(float(each)),

@@ -1,7 +1,7 @@
 """The best price for an arriving car, given the solved values. `lookahead.py` plays it.
 
 The gain of an offer is that of `offers.py`, but at the car's true time and backlogs, which lie
-between the points of the grid. The search scans the menu coarsely, closes in on the best item, and
+between the points of the grid. The search scans the menu, closes in on the best item, and
 then tries the top of the parabola through that item and its neighbours. So the price need not be
 on the menu.
 """
@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from baselines.solver.interpolation import Line, fill_line, value_at
-from baselines.solver.offers import FORBIDDEN, NEGLIGIBLE_CHANCE, SCAN_STRIDE
+from baselines.solver.offers import FORBIDDEN, NEGLIGIBLE_CHANCE
 from baselines.solver.selling import ChargeStart, EnergyCosts, charge_start, menu_cash, preview_sale
 from ev_station_env.arrays import Array, Floats, Floats32, Ints
-from ev_station_env.kernel import money
+from ev_station_env.kernel import drivers, money
 from ev_station_env.kernel.compiling import inlined, nonallocating
-from ev_station_env.kernel.quotes import chance_to_stay, seen_calendar
+from ev_station_env.kernel.quotes import seen_calendar
 from ev_station_env.kernel.state import HIDDEN, World
 from ev_station_env.scenario.menu import Menu
 
@@ -37,6 +37,7 @@ class Market(NamedTuple):
     walk_away_scale: Floats  # (kinds,)
     accepts: Floats  # (kinds, classes, items): as in `Menu`
     held_min: Floats  # (classes, items): the charge, or the stay if that is longer
+    scan_stride: int  # As in `Scanning`
 
 
 class Arrivals(NamedTuple):
@@ -144,7 +145,7 @@ def appraise_arrivals(
             class_weight[car.driver] /= max(world.drivers[car.driver].share, 1e-300)
 
         backlog_value = _fill_lines(scratch, grid, arrivals, index, longest_sale_min)
-        wait_penalty = money.delay_cost(site, car.time_min, car.wait_min)
+        wait_penalty = money.delay_cost_before_close(site, world.curves, car.time_min, car.wait_min)
         limit_is_past_close = car.time_min + limit_min >= site.close_min
         prospect = _Prospect(
             first_class=first_class,
@@ -205,12 +206,12 @@ def _best_price(
     gains = scratch.menu_gains
     last = len(gains) - 1
     best = 0
-    for item in range(0, last + 1, SCAN_STRIDE):
+    for item in range(0, last + 1, prospect.market.scan_stride):
         gains[item] = _gain_of_item(world, menu, prospect, item)
         if gains[item] >= gains[best]:
             best = item
 
-    reach = SCAN_STRIDE // 2
+    reach = prospect.market.scan_stride // 2
     while reach > 0:
         for item in (max(best - reach, 0), min(best + reach, last)):
             gains[item] = _gain_of_item(world, menu, prospect, item)
@@ -273,7 +274,7 @@ def _gain_at_price(world: World, prospect: _Prospect, price: float, sale_gains: 
             if belief == 0.0:
                 continue
             scale = prospect.market.walk_away_scale[prospect.kinds[guess]]
-            accepts = traits.share * chance_to_stay(traits, price / scale, 0.0)
+            accepts = traits.share * drivers.chance_to_accept(traits, world.curves, price / scale)
             sale_gain = _gain_of_sale(prospect, guess, sale.cash, held_min)
             sale_gains[driver] += belief * sale_gain
             gain += belief * accepts * prospect.class_weight[driver] * sale_gain

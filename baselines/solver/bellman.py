@@ -53,7 +53,6 @@ from ev_station_env.kernel.compiling import inlined, nonallocating
 from ev_station_env.kernel.numerics import unsigned
 
 _LAST_PHASE = TICKS_PER_STEP - 1
-_STEPS_PER_SCAN = 8
 _WARM_UP_TICKS = 2 * TICKS_PER_STEP  # So many of a day's first ticks all scan the menu.
 _MOST_NEWTON_ITERATIONS = 40
 _NEWTON_TOLERANCE = 0.01  # Of G
@@ -65,7 +64,7 @@ class Waiting(NamedTuple):
     highest_level: int  # No car is admitted if the first port is above this.
     chance: Floats  # (waits, classes): that a driver bears each wait
     penalty: Floats  # (waits,): what each wait costs the station
-    penalty_exponent: float  # The power of the wait that the penalty grows with
+    penalty_exponent: float  # The power of the wait that the penalty grows with, within a tick
     patience_weight: float  # See `_gain_as_port_frees`.
 
 
@@ -123,7 +122,7 @@ def sweep(
 
         for level in range(levels, -1, -1):
             port = _first_port(ticks, sales, waiting, tick, level, levels)
-            search = _search(ticks, tables, tick, level)
+            search = _search(ticks, sales, tables, tick, level)
             for others in range(transitions.block_size[level]):
                 state = transitions.block_start[level] + others
                 later = unsigned(transitions.after_step[state]) if ends_step else state
@@ -239,7 +238,7 @@ def _first_port(
 
 
 @inlined
-def _search(ticks: Ticks, tables: Tables, tick: int, level: int) -> _Search:
+def _search(ticks: Ticks, sales: Sales, tables: Tables, tick: int, level: int) -> _Search:
     """How to choose the prices at this tick, if the first port is at this level."""
     phase = _phase(tick)
     # A free port has prices for each phase. A busy one keeps those of the step's last tick.
@@ -249,6 +248,6 @@ def _search(ticks: Ticks, tables: Tables, tick: int, level: int) -> _Search:
     return _Search(
         best_item=tables.best_item[priced_at],
         improve=warming_up or phase == priced_at,
-        scan=warming_up or step % _STEPS_PER_SCAN == 0,
+        scan=warming_up or step % sales.scanning.every_steps == 0,
         fees=ticks.fees[tick - ticks.first],
     )

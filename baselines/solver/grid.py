@@ -14,17 +14,34 @@ those. The part that is solved is the "span".
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ev_station_env.arrays import Floats
 from ev_station_env.kernel.state import DAY_MIN, OUTLOOK_MIN, QUARTER_MIN
 from ev_station_env.scenario import Scenario
+from ev_station_env.scenario.keys import PRICE_CURVE_KEYS
 from ev_station_env.scenario.menu import PRICES, top_prices
 
 TICKS_PER_STEP = 4
 _MOST_DAYS_SOLVED = 3
+_WORK_OF_FULL_SCANS = 25  # For each class, state and tick
 _ROUNDING = 1e-9  # So that a ratio that should be whole is not rounded up
+
+
+class Scanning(NamedTuple):
+    """How the search for a price guards against a gain with several peaks."""
+
+    stride: int  # A scan of the menu tries the items that are so far apart,
+    every_steps: int  # and is made once in so many steps.
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Scanning":
+        """A formula's peaks are broad. A curve may have one at any price."""
+        if scenario.uses_any(PRICE_CURVE_KEYS):
+            return cls(stride=1, every_steps=4)
+        return cls(stride=8, every_steps=8)
 
 
 @dataclass(frozen=True)
@@ -65,6 +82,8 @@ class Grid:
         classes = len(scenario.drivers)
         groups = classes if scenario.driver_known else 1  # Each has a search for its price.
         per_state = max(14 * (classes + groups) + 2, 44)
+        if scenario.uses_any(PRICE_CURVE_KEYS):
+            per_state += _WORK_OF_FULL_SCANS * classes
         per_sale = _work_per_sale(scenario)
         per_tick = self.states(ports) * per_state + classes * PRICES * per_sale
         return per_tick * self.steps(scenario) * TICKS_PER_STEP * sweeps_per_step(scenario)

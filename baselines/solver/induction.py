@@ -13,6 +13,7 @@ day's kind, of the empty station's value at the start.
 fee for each offer. Their gain then includes their share of the fees of all arriving cars.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -20,7 +21,14 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.solver.bellman import Tables, Ticks, Waiting, sweep
-from baselines.solver.grid import TICKS_PER_STEP, Grid, days_before_span, episode_days, span_min
+from baselines.solver.grid import (
+    TICKS_PER_STEP,
+    Grid,
+    Scanning,
+    days_before_span,
+    episode_days,
+    span_min,
+)
 from baselines.solver.offers import Sales
 from baselines.solver.selling import EnergyCosts, chance_to_wait, mean_held_min, tabulate_cash
 from baselines.solver.states import EMPTY_STATION, list_transitions
@@ -36,6 +44,7 @@ from ev_station_env.simulation.quoting import with_own_scratch
 
 _CASH_VALUES_AT_ONCE = 2_000_000
 _QUADRATURE_POINTS = 1000
+_LEAST_EXPONENT = 1e-3  # It is divided by.
 
 
 @dataclass(frozen=True)
@@ -102,6 +111,7 @@ class _Induction:
         self._menu = self._menus[0]  # For all but `accepts`, which differs between markets
         self._groups = len(scenario.drivers) // self._menu.group_size
         self._held_min = mean_held_min(scenario, self._menu.energy_kwh)
+        self._scanning = Scanning.of(scenario)
         self._waiting = _waiting(scenario, grid)
         self._transitions = list_transitions(ports, grid.levels)
         self._best_item = np.zeros((TICKS_PER_STEP, grid.states(ports), self._groups), np.uint8)
@@ -154,7 +164,7 @@ class _Induction:
 
     def _solve_ticks(self, tables: Tables, calendar: Calendar, ticks: range, chance: float) -> None:
         """Move `tables` back through these ticks. `chance` is that of the calendar's kinds."""
-        sales = Sales.of(self._menus[calendar.today], self._held_min, self._grid)
+        sales = Sales.of(self._menus[calendar.today], self._held_min, self._grid, self._scanning)
         snapshot_ticks = self._snapshot_ticks(ticks)
         empty_value = np.zeros(self._tick_count)
         batch_size = max(_CASH_VALUES_AT_ONCE // self._menu.price.size, 64)
@@ -286,7 +296,15 @@ def _waiting(scenario: Scenario, grid: Grid) -> Waiting:
     return Waiting(
         highest_level=0 if nobody_waits else grid.levels,
         chance=chance,
-        penalty=scenario.wait_penalty_per_min * waits_min**scenario.wait_penalty_exponent,
-        penalty_exponent=scenario.wait_penalty_exponent,
+        penalty=scenario.delay_cost(waits_min),
+        penalty_exponent=_penalty_exponent(scenario, grid.tick_min),
         patience_weight=float(min(patience_weight, 1)),
     )
+
+
+def _penalty_exponent(scenario: Scenario, wait_min: float) -> float:
+    """The power that the waiting penalty grows with, from half of this wait to all of it."""
+    half, whole = scenario.delay_cost([wait_min / 2, wait_min])
+    if half == 0:
+        return math.inf
+    return max(math.log2(whole / half), _LEAST_EXPONENT)

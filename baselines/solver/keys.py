@@ -9,6 +9,7 @@ from enum import Enum, auto
 
 from ev_station_env.errors import InputError
 from ev_station_env.scenario import Scenario
+from ev_station_env.scenario.keys import LEAVING_KEYS
 
 
 class Treatment(Enum):
@@ -32,6 +33,7 @@ KNOWN_KEYS = {
     "price_max": Treatment.EXACT,
     "wait_penalty_per_min": Treatment.EXACT,
     "wait_penalty_exponent": Treatment.EXACT,
+    "wait_penalty_curve": Treatment.EXACT,
     "rejection_penalty": Treatment.EXACT,
     # Periods and kinds of day
     "start": Treatment.EXACT,
@@ -52,9 +54,9 @@ KNOWN_KEYS = {
     "full_utility": Treatment.EXACT,
     "beta_per_kwh": Treatment.EXACT,
     "max_power_kw": Treatment.EXACT,
-    "walk_away_price": Treatment.EXACT,
+    "demand_curve": Treatment.EXACT,
+    **dict.fromkeys(LEAVING_KEYS, Treatment.EXACT),
     "walk_away_steepness": Treatment.EXACT,
-    "patience_min": Treatment.EXACT,
     "charging_curve": Treatment.CHECKED,
     "arrival_soc": Treatment.EXACT,
     "stay_min": Treatment.EXACT,

@@ -19,7 +19,7 @@ from baselines.solver.appraisal import (
     Scratch,
     appraise_arrivals,
 )
-from baselines.solver.grid import episode_days, span_min
+from baselines.solver.grid import Scanning, episode_days, span_min
 from baselines.solver.selling import EnergyCosts, chance_to_wait, mean_held_min
 from baselines.solver.states import number_terms
 from baselines.solver.value_function import ValueFunction, day_pair
@@ -53,6 +53,7 @@ class Lookahead(Policy):
             walk_away_scale=scenario.walk_away_scales,
             accepts=np.array([menu.accepts for menu in menus]),
             held_min=mean_held_min(scenario, self._menu.energy_kwh),
+            scan_stride=Scanning.of(scenario).stride,
         )
         self._likeliest_buyer = int(self._menu.accepts[:, 0].argmax())
         self._belief = Belief(scenario) if self._observations.hides_days else None

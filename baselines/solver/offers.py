@@ -9,15 +9,14 @@ the waiting penalty, and the rejection penalty that a sale spares. The car holds
 until a time between two levels, so V(w'_k) is interpolated linearly between those two states.
 
 The best price changes little from one moment to the next, so it is found by hill climbing from the
-last best one. The gain may have several peaks, so now and then a coarse scan of the menu comes
-first.
+last best one. The gain may have several peaks, so now and then a scan of the menu comes first.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.grid import TICKS_PER_STEP, Grid
+from baselines.solver.grid import TICKS_PER_STEP, Grid, Scanning
 from ev_station_env.arrays import Array, Floats
 from ev_station_env.kernel.compiling import inlined
 from ev_station_env.kernel.numerics import unsigned
@@ -27,7 +26,6 @@ from ev_station_env.scenario.menu import Menu
 NEGLIGIBLE_CHANCE = 1e-7
 # The gain of a forbidden offer is this times the sale's length, so that a climb heads for shorter.
 FORBIDDEN = -1e30
-SCAN_STRIDE = 8  # A scan tries the items that are so far apart.
 BUSY_PORT = TICKS_PER_STEP  # The last row of the tables in `Sales`
 
 
@@ -42,9 +40,10 @@ class Sales(NamedTuple):
     accepts: Floats  # (classes, items): the share of arrivals that are of the class and accept
     whole_levels: Array  # (5, classes, items), unsigned: the whole levels that the port rises by
     part_level: Floats  # (5, classes, items): the weight of the level above those
+    scanning: Scanning
 
     @classmethod
-    def of(cls, menu: Menu, held_min: Floats, grid: Grid) -> "Sales":
+    def of(cls, menu: Menu, held_min: Floats, grid: Grid, scanning: Scanning) -> "Sales":
         """The tables, given the minutes for which each sale on the menu holds its port."""
         phases = np.append(np.arange(TICKS_PER_STEP), 0)
         passed = phases[:, None, None] / TICKS_PER_STEP
@@ -53,7 +52,9 @@ class Sales(NamedTuple):
         whole_levels, part_level = np.divmod(passed + held_steps, 1)
         # Level 0 means free now, so the way from there to level 1 is only the rest of the step.
         part_level = np.where(whole_levels == 0, held_steps / (1 - passed), part_level)
-        return cls(menu.group_size, menu.accepts, whole_levels.astype(np.uint32), part_level)
+        return cls(
+            menu.group_size, menu.accepts, whole_levels.astype(np.uint32), part_level, scanning
+        )
 
 
 class FirstPort(NamedTuple):
@@ -123,7 +124,7 @@ def improve_offer(
     """The offer at the top of the hill on which `best` lies, or on which a scan finds better."""
     items = sales.accepts.shape[1]
     if scan:
-        for item in range(0, items, SCAN_STRIDE):
+        for item in range(0, items, sales.scanning.stride):
             other = evaluate_offer(sales, port, values, group, item)
             if other.gain > best.gain:
                 best = other

@@ -4,13 +4,19 @@ The dynamic programs choose from a menu, but a policy may quote any price in the
 counts the menu's loss into its error, and a bound adds it.
 """
 
-import numpy as np
+from itertools import product
 
-from ev_station_env.arrays import Floats
+import numpy as np
+from scipy.special import expit
+
+from ev_station_env.arrays import Floats, bisect
 from ev_station_env.scenario import Scenario
-from ev_station_env.scenario.menu import menus_by_day
+from ev_station_env.scenario.drivers import Driver, corner_prices
+from ev_station_env.scenario.menu import corners, menus_by_day
 
 _FINE_PRICES = 1000  # Of each of three spacings
+_FEWEST_CHANCES = 10  # For each class in each market
+_LARGEST_LOG_ODDS = 10
 _TRIAL_COSTS = 24  # Of each of two spacings
 
 
@@ -34,7 +40,7 @@ class FinePrices:
         self._cars = np.bincount(market_of_day, _cars_by_day(scenario))
         self._accepts = []
         for scale in scales:
-            stays = [each.in_market(scale).chance_to_stay(self.price) for each in scenario.drivers]
+            stays = [each.chance_to_accept(self.price, scale) for each in scenario.drivers]
             self._accepts.append(scenario.shares[:, None] * stays * (self.energy_kwh > 0))
 
     def best_total(self, sale: Floats) -> float:
@@ -73,7 +79,10 @@ def menu_error(scenario: Scenario, menu_size: int, gain: float) -> float:
 
 
 def _fine_prices(scenario: Scenario) -> Floats:
-    """They are even in the price, in its logarithm, and in the log-odds that a driver stays."""
+    """They are even in the price, in its logarithm, and in the log-odds that a driver stays.
+
+    They also hold every corner of a curve.
+    """
     low, high = scenario.price_range
     chokes = np.array([driver.choke_price for driver in scenario.drivers])
     top = max(min(high, chokes.max()), low)
@@ -81,17 +90,26 @@ def _fine_prices(scenario: Scenario) -> Floats:
         np.linspace(low, top, _FINE_PRICES),
         np.geomspace(max(low, 1e-12 * top, 1e-99), max(top, 1e-99), _FINE_PRICES),
         chokes * (1 - 1e-12),  # The last sale to a class spares its rejection penalty.
+        corners(scenario, scenario.drivers),
+        *(corner_prices(driver, scenario.walk_away_scales) for driver in scenario.drivers),
     ]
-    turns = {
-        (driver.walk_away_price * scale, driver.walk_away_steepness)
-        for driver in scenario.drivers
-        for scale in scenario.walk_away_scales
-        if driver.walk_away_price is not None
-    }
-    for walk_away_price, steepness in turns:
-        log_odds = np.linspace(-10, 10, max(_FINE_PRICES // len(turns), 10))
-        parts.append(walk_away_price * np.exp(log_odds / steepness))
+    scales = np.unique(scenario.walk_away_scales)
+    count = max(_FINE_PRICES // (len(scales) * len(scenario.drivers)), _FEWEST_CHANCES)
+    chances = expit(np.linspace(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS, count))
+    for driver, scale in product(scenario.drivers, scales):
+        parts.append(_prices_accepted_by(driver, scale, chances, top))
     return np.unique(np.concatenate(parts).clip(low, top))
+
+
+def _prices_accepted_by(driver: Driver, scale: float, chances: Floats, top: float) -> Floats:
+    """The price, up to `top`, that the driver accepts with each chance."""
+    _, prices = bisect(
+        lambda price: driver.chance_to_accept(price, scale) > chances,
+        np.zeros_like(chances),
+        np.full_like(chances, top),
+        steps=52,
+    )
+    return prices
 
 
 def _cars_by_day(scenario: Scenario) -> Floats:

@@ -23,15 +23,29 @@ from baselines.solver.value_function import ValueFunction
 from ev_station_env.arrays import Floats
 from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.fluid import solve_fluid
+from ev_station_env.scenario.keys import PRICE_CURVE_KEYS
 
 # Errors that are small enough, as shares of the gain
 _TOLERANCE = 1e-3
-_ROUGH_TOLERANCE = 3e-3  # Once the next solve would take over a quarter of the budget
+_ROUGH_TOLERANCE = 3e-3  # Once the next solve is no longer cheap
 _LIMIT_TOLERANCE = 1e-4  # For the backlog limit
 
 # A far higher limit is tried only if a sale may save this share of its payment by ending later,
 _LEAST_SAVING = 0.05
 _LEAST_CHANCE_TO_WAIT = 0.05  # and this share of some class would wait so long.
+
+# Factors on a backlog limit
+_ROOM_FOR_A_WAIT = 1.2  # From the length of a sale to a limit that holds it
+_TRIAL_WIDENING = 1.4  # To the wider limit that shows what this one loses
+_NEXT_LIMIT = 1.3  # To the next that is tried, if it loses too much
+_ROUGH_LIMIT_MARGIN = 1.2  # To the one that is used, if it passed only a rough trial
+_TRIAL_LEVELS = (24, 16, 11, 8, 6, 4)  # A limit is tried with the first of these that is affordable
+_TRIAL_BUDGET_SHARE = 1 / 60
+_ROUGH_LEVELS = 16  # With fewer, a trial is rough, and no solve is good enough.
+_FINE_LEVELS = 24  # A solve has at least so many, while they are cheap.
+_CHEAP_BUDGET_SHARE = 1 / 4
+_STEPS_IN_PERIOD = 4  # A policy has values only at whole steps, so it needs a few in each period.
+_SLACK = 1.001  # It lets an error of just the tolerance pass.
 
 _GRIDS_IN_FIT = 4
 _LEAST_STEP_RATIO = 1.17  # Between one grid and the next
@@ -42,6 +56,8 @@ _MOST_LEVELS = 600
 _MOST_STEPS = 50_000
 _SNAPSHOT_VALUES = 16_000_000  # In all of a policy's snapshots
 _PILOT_VALUES = 2_000_000  # In the coarse solve that shows where to take them
+_SNAPSHOT_COUNTS = (32, 240)  # The fewest and the most, for each kind of day
+_QUIET_DENSITY = 0.2  # Quiet times get snapshots too, at this share of the mean density.
 
 
 class Estimate(NamedTuple):
@@ -102,7 +118,7 @@ class _SnapshotDensity(NamedTuple):
     def times_min(self, problem: Problem, grid: Grid) -> Floats:
         """The times before the close of as many snapshots as there is room for on this grid."""
         room = _SNAPSHOT_VALUES // grid.states(problem.ports) // sweeps_per_step(problem.scenario)
-        count = int(np.clip(room, 32, 240))
+        count = int(np.clip(room, *_SNAPSHOT_COUNTS))
         return np.interp(np.linspace(0, 1, count), self.cumulative_share, self.left_min)
 
 
@@ -144,7 +160,7 @@ def first_limit_min(scenario: Scenario) -> float:
     held_min = max(fluid_min.max(initial=0), shortest_min[classes].max())
     if held_min < 1e-3:  # No sale pays as its car arrives, though one may after a wait.
         held_min = max(longest_min.max(), 1)
-    return float(min(1.2 * held_min, scenario.close_min))
+    return float(min(_ROOM_FOR_A_WAIT * held_min, scenario.close_min))
 
 
 def _choose_limit(problem: Problem) -> _Limit | None:
@@ -163,31 +179,41 @@ def _choose_limit(problem: Problem) -> _Limit | None:
         lost = max(wider_gain - gain, 0)
         error = 2 * lost  # As much again may lie beyond the wider grid.
         # Where work is short, accept some loss, since a higher limit means a coarser step.
-        tolerance = _LIMIT_TOLERANCE if levels >= 16 else 10 * _LIMIT_TOLERANCE
+        tolerance = _LIMIT_TOLERANCE if levels >= _ROUGH_LEVELS else 10 * _LIMIT_TOLERANCE
         if lost <= tolerance * wider_gain and not _gains_far_beyond(problem, _widened(grid)):
-            margin = 1.0 if lost <= _LIMIT_TOLERANCE * wider_gain else 1.2
+            margin = 1.0 if lost <= _LIMIT_TOLERANCE * wider_gain else _ROUGH_LIMIT_MARGIN
             return _Limit(margin * grid.limit_min, error)
-        limit_min = 1.3 * grid.limit_min
+        limit_min = _NEXT_LIMIT * grid.limit_min
     return _Limit(scenario.close_min, 0.0)
 
 
 def _gains_far_beyond(problem: Problem, tried: Grid) -> bool:
-    """Whether a limit as long as the span gains more than the one that was tried.
-
-    A somewhat higher limit may gain nothing, though a far higher one would: one that lets a queue
-    or a long charge reach the cheap energy of the night, or the close.
-    """
-    scenario = problem.scenario
-    span = span_min(scenario)
-    if tried.limit_min >= span or not _timing_may_pay(scenario, tried.limit_min):
+    """Whether a far higher limit gains more than the one tried, though the next did not."""
+    far_min = _far_limit_min(problem.scenario, tried.limit_min)
+    if far_min <= tried.limit_min:
         return False
-    levels = _affordable_trial_levels(problem, span)
+    levels = _affordable_trial_levels(problem, far_min)
     if levels is None:
         return True
-    far = Grid.near(span / levels, span)
+    far = Grid.near(far_min / levels, far_min)
     near = Grid(far.step_min, min(math.ceil(tried.limit_min / far.step_min) + 1, far.levels))
     far_gain = problem.solve(far).gain
     return far_gain - problem.solve(near).gain > _TOLERANCE * far_gain
+
+
+def _far_limit_min(scenario: Scenario, limit_min: float) -> float:
+    """The highest limit that may be worth trying.
+
+    It may let a queue or a long charge reach the cheap energy of the night, or the close. Or it
+    may hold the sale at another of a curve's peaks.
+    """
+    span = span_min(scenario)
+    if limit_min < span and _timing_may_pay(scenario, limit_min):
+        return span
+    if scenario.uses_any(PRICE_CURVE_KEYS):
+        longest_sale_min = float(scenario.held_min(sales_range_kwh(scenario)).max())
+        return min(_ROOM_FOR_A_WAIT * longest_sale_min, span)
+    return limit_min
 
 
 def _timing_may_pay(scenario: Scenario, limit_min: float) -> bool:
@@ -199,22 +225,22 @@ def _timing_may_pay(scenario: Scenario, limit_min: float) -> bool:
         return False
     if scenario.held_min(largest_kwh).max() > limit_min:
         return True
-    penalty = scenario.wait_penalty_per_min * limit_min**scenario.wait_penalty_exponent
+    penalty = scenario.delay_cost(limit_min)
     some_wait = chance_to_wait(scenario, np.array(limit_min)).max() > _LEAST_CHANCE_TO_WAIT
     return bool(scenario.parking_spaces > scenario.ports and some_wait and saving > penalty)
 
 
 def _affordable_trial_levels(problem: Problem, limit_min: float) -> int | None:
     """The most levels with which trying out a limit takes only a small part of the budget."""
-    for levels in (24, 16, 11, 8, 6, 4):
+    for levels in _TRIAL_LEVELS:
         grid = Grid.near(limit_min / levels, limit_min)
-        if problem.affords(_widened(grid), 1 / 60):
+        if problem.affords(_widened(grid), _TRIAL_BUDGET_SHARE):
             return levels
     return None
 
 
 def _widened(grid: Grid) -> Grid:
-    return Grid(grid.step_min, math.ceil(1.4 * grid.levels))
+    return Grid(grid.step_min, math.ceil(_TRIAL_WIDENING * grid.levels))
 
 
 def _coarse_to_fine(problem: Problem, limit_min: float) -> list[Grid]:
@@ -234,16 +260,17 @@ def _is_fine_enough(
 ) -> bool:
     """Whether to stop before the next grid. More is asked for while that one is cheap."""
     finest = refined.value_function
-    # No finer step mends the limit's error. The slack lets an error of just the tolerance pass.
-    relative_error = (refined.error - limit.error) / max(refined.gain, 1e-300) / 1.001
-    if not problem.affords(next_grid, 1 / 4):
-        return relative_error <= _ROUGH_TOLERANCE and finest.levels >= 16
+    step_error = refined.error - limit.error  # No finer step mends the limit's error.
 
-    # A policy has values only at whole steps, so it needs a few within the shortest period.
+    def is_within(tolerance: float) -> bool:
+        return step_error <= _SLACK * tolerance * refined.gain
+
+    if not problem.affords(next_grid, _CHEAP_BUDGET_SHARE):
+        return is_within(_ROUGH_TOLERANCE) and finest.levels >= _ROUGH_LEVELS
     shortest_period_min = problem.scenario.timetable.length_min.min()
-    if for_policy and finest.step_min > shortest_period_min / 4:
+    if for_policy and finest.step_min > shortest_period_min / _STEPS_IN_PERIOD:
         return False
-    return relative_error <= _TOLERANCE and finest.levels >= 24
+    return is_within(_TOLERANCE) and finest.levels >= _FINE_LEVELS
 
 
 def _extrapolate(steps_min: list[float], gains: list[float]) -> Estimate:
@@ -287,6 +314,6 @@ def _snapshot_density(problem: Problem, grids: list[Grid]) -> _SnapshotDensity:
     cars_by_step = np.abs(np.diff(table.integral(table.arrivals_per_min, times_min)))
     density = np.cbrt(change_by_step * cars_by_step)
     density = np.convolve(density, np.ones(3))[1:-1]  # A finer grid's steps fall a little aside.
-    density += 0.2 * density.mean() + 1e-300  # Quiet times get some snapshots too.
+    density += _QUIET_DENSITY * density.mean() + 1e-300  # Never all 0
     cumulative = np.append(0.0, np.cumsum(density))
     return _SnapshotDensity(left_min, cumulative / cumulative[-1])

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_station_env.arrays import Array, Floats, Ints
-from ev_station_env.kernel import charge, drivers, money
+from ev_station_env.kernel import charge, money
 from ev_station_env.kernel.calendar import Calendar, kind_on
 from ev_station_env.kernel.compiling import inlined, nonallocating
 from ev_station_env.kernel.power.curves import unlimited_min
@@ -51,8 +51,12 @@ class ChargeStart(NamedTuple):
 
 def chance_to_wait(scenario: Scenario, delay_min: Floats) -> Floats:
     """The chance that a driver bears each delay. The last axis is broadcast over the classes."""
-    patience_min = np.array([driver.patience_min or np.inf for driver in scenario.drivers])
-    return np.asarray(drivers.chance_to_wait(delay_min, patience_min))
+    delays_min = np.broadcast_to(delay_min, (*delay_min.shape[:-1], len(scenario.drivers)))
+    by_class = [
+        driver.chance_to_wait(delays_min[..., index])
+        for index, driver in enumerate(scenario.drivers)
+    ]
+    return np.stack(by_class, axis=-1)
 
 
 def mean_held_min(scenario: Scenario, energy_kwh: Floats) -> Floats:
@@ -97,7 +101,7 @@ def charge_start(
 ) -> ChargeStart:
     """Look up what all sales that start at this time have in common."""
     day, minute = divmod(int(time_min), DAY_MIN)
-    kind = kind_on(world.beyond_paper, calendar, day)
+    kind = kind_on(world.variety, calendar, day)
     change_min = min(day * DAY_MIN + costs.next_change[kind, minute], world.site[0].close_min)
     return ChargeStart(time_min, calendar, costs.per_kwh[kind, minute], change_min - time_min)
 

@@ -11,6 +11,7 @@ from baselines.tuning.search import PlayArguments, Tuner, tuning_player
 from ev_station_env.arrays import Floats
 from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.drivers import Driver
+from ev_station_env.scenario.menu import corners
 from ev_station_env.simulation.rule_player import RulePlayer
 
 # A load is the work that drivers bring, over the most that the ports or the power can do.
@@ -61,7 +62,8 @@ def best_prices(scenario: Scenario, **admission: float) -> Floats:
 def starting_prices(scenario: Scenario) -> list[Floats]:
     """For each of a few loads, each period's most profitable price within that load."""
     table = scenario.timetable
-    prices = np.linspace(*scenario.price_range, 2001)
+    even_prices = np.linspace(*scenario.price_range, 2001)
+    prices = np.union1d(even_prices, corners(scenario, scenario.drivers))
 
     # (classes, prices)
     demand_kwh = scenario.demand_kwh(prices)
@@ -94,8 +96,8 @@ def _chance_to_stay(scenario: Scenario, driver: Driver, prices: Floats) -> Float
     """The mean over the markets that a day may bring."""
     scales = scenario.walk_away_scales
     if (scales == 1).all():
-        return driver.chance_to_stay(prices)
-    by_day = [driver.in_market(scale).chance_to_stay(prices) for scale in scales]
+        return driver.chance_to_accept(prices)
+    by_day = [driver.chance_to_accept(prices, scale) for scale in scales]
     return np.asarray(scenario.timetable.day_shares @ by_day)
 
 

@@ -8,11 +8,11 @@ from scipy.optimize import brentq
 
 from ev_station_advice import assumptions
 from ev_station_advice.cash import episodes_for, todays_price
+from ev_station_advice.logs import Calibration
 from ev_station_advice.response.evidence import Evidence
 from ev_station_advice.results import Measurement, PriceResponse
 from ev_station_advice.results.response import WhyUnused
 from ev_station_advice.site import Site
-from ev_station_env.logs import Calibration
 from ev_station_env.scenario import Scenario
 from ev_station_env.seeds import private_seed
 from ev_station_env.simulation.rule_player import RulePlayer

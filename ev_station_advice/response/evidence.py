@@ -5,6 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ev_station_advice.cash import todays_price
+from ev_station_advice.logs import Calibration
+from ev_station_advice.logs.clock.stamps import DAY_S, iso_date
+from ev_station_advice.logs.sessions.model import Sessions
 from ev_station_advice.response.alternating import measure_alternating
 from ev_station_advice.response.history import PriceHistory
 from ev_station_advice.response.sales import Sales
@@ -12,9 +15,6 @@ from ev_station_advice.response.steps import measure_steps
 from ev_station_advice.results import Measurement
 from ev_station_env.arrays import Floats, Ints
 from ev_station_env.errors import InputError
-from ev_station_env.logs import Calibration
-from ev_station_env.logs.clock.stamps import DAY_S, iso_date
-from ev_station_env.logs.sessions.model import Sessions
 
 _PRICE_TOLERANCE = 0.05  # As a share of today's price
 

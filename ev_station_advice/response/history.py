@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ev_station_advice.logs.clock import times
+from ev_station_advice.logs.clock.date_order import find_date_order
+from ev_station_advice.logs.clock.stamps import DAY_S
+from ev_station_advice.logs.tables.column import Column
+from ev_station_advice.logs.tables.quantities import ANY_SIZE, read_numbers
+from ev_station_advice.logs.tables.table import Table, naming_file_in_errors, read_table
+from ev_station_advice.logs.tables.text import listing, words
 from ev_station_env.arrays import Bools, Floats
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
-from ev_station_env.logs.clock import times
-from ev_station_env.logs.clock.date_order import find_date_order
-from ev_station_env.logs.clock.stamps import DAY_S
-from ev_station_env.logs.tables.column import Column
-from ev_station_env.logs.tables.quantities import ANY_SIZE, read_numbers
-from ev_station_env.logs.tables.table import Table, naming_file_in_errors, read_table
-from ev_station_env.logs.tables.text import listing, words
 from ev_station_env.scenario.log_settings import FileSettings
 
 # A file whose rows are at most this far apart is a schedule, and ends with its last row.

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ev_station_advice.cash import CashSimulator, todays_price
+from ev_station_advice.logs.fitting.demand import simulate
 from ev_station_advice.response.alternating import FORTNIGHT_DAYS
 from ev_station_advice.response.regression import regress
 from ev_station_advice.response.sales import Sales
@@ -20,7 +21,6 @@ from ev_station_advice.results import Gain, PriceResponse, Today, Trial, TrialDa
 from ev_station_advice.site import Site
 from ev_station_advice.tariff import all_day, whole_cents
 from ev_station_env.arrays import Floats, Ints
-from ev_station_env.logs.fitting.demand import simulate
 
 _PRICE_STEP = 0.2  # Either side of today's price. Half the step would need four times the weeks.
 _WANTED_CI95 = 0.25

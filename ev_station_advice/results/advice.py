@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from baselines import Optimum
+from ev_station_advice.logs import Calibration
 from ev_station_advice.results.actions import Action
 from ev_station_advice.results.options import CapacityOption, TariffOption
 from ev_station_advice.results.response import Trial
@@ -14,7 +15,6 @@ from ev_station_advice.results.today import Today
 from ev_station_advice.results.trust import Trust
 from ev_station_advice.tariff import PostedTariff, TariffKind
 from ev_station_env.evaluation.results import json_number
-from ev_station_env.logs import Calibration
 from ev_station_env.scenario import Scenario
 
 FORMAT = 2

@@ -1,6 +1,7 @@
 """Each thing to do, in words."""
 
 from ev_station_advice import Advice
+from ev_station_advice.logs.tables.text import counted
 from ev_station_advice.results import Action
 from ev_station_cli.advice.figures import (
     amount,
@@ -11,7 +12,6 @@ from ev_station_cli.advice.figures import (
     span,
     tariff_text,
 )
-from ev_station_env.logs.tables.text import counted
 
 # What each kind that costs money is bought by, and the option that gives its cost
 _UNITS = {

@@ -9,6 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ev_station_advice import Advice
+from ev_station_advice.logs.clock.stamps import iso_date
+from ev_station_advice.logs.today.figures import LogToday
+from ev_station_advice.logs.today.window import Window
 from ev_station_cli.advice.figures import TARIFF_NAMES, amount
 from ev_station_cli.plots.plotting import (
     BLUE,
@@ -23,9 +26,6 @@ from ev_station_cli.plots.plotting import (
     styled,
     subplots,
 )
-from ev_station_env.logs.clock.stamps import iso_date
-from ev_station_env.logs.today.figures import LogToday
-from ev_station_env.logs.today.window import Window
 from ev_station_env.scenario.validation import clock_min
 
 _MOST_DATE_TICKS = 8

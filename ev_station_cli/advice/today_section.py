@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ev_station_advice import Advice
+from ev_station_advice.logs import Calibration
 from ev_station_cli.advice import sentences
 from ev_station_cli.advice.figures import percent, price_text, size
 from ev_station_cli.advice.pictures import draw_day, draw_load, draw_weeks
 from ev_station_cli.plots.plotting import to_png
 from ev_station_cli.reports.calibration_report import solar_summary
 from ev_station_cli.reports.pages import Block, Folded, Notes, Picture, Section, Table
-from ev_station_env.logs import Calibration
 
 
 def today_section(advice: Advice) -> Section:

@@ -131,7 +131,7 @@ def _claim_outputs(out: Path, inputs: list[Path | None], overwrite: bool) -> Non
 
 def _scenario_text(advice: "Advice") -> str:
     """The calibration's own file has the fuller comments, but the study may change the site."""
-    from ev_station_env.logs.fitting.scenario_text import scenario_text
+    from ev_station_advice.logs.fitting.scenario_text import scenario_text
 
     calibration = advice.calibration
     if calibration is not None and calibration.scenario == advice.scenario:

@@ -71,8 +71,8 @@ def command(
         raise InputError("--car-episodes is for the cars.csv of --out, which is not given")
     logged_days = None
     if replay is not None:
+        from ev_station_advice.logs import load_replay
         from ev_station_env.arguments import refuse_other_traffic
-        from ev_station_env.logs import load_replay
 
         refuse_other_traffic(options.parse_pairs(settings, "--set"))
         with collecting_warnings(input_warnings):

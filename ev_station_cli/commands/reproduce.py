@@ -8,6 +8,8 @@ import typer
 from ev_station_cli import options
 from ev_station_cli.terminal import notice, print_json, print_table, progress_bar, say
 
+_MOST_WORKERS = 3  # Each one loads the libraries and the kernel afresh.
+
 
 def command(
     out: Annotated[
@@ -24,12 +26,18 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Rerun the paper's experiments, and say which claims hold."""
-    from ev_station_cli.reproduction import claims, experiments, page, tables
+    from baselines.reproduction import claims, experiments
+    from ev_station_cli.reproduction import page, tables
+    from ev_station_cli.workers import worker_pools
     from ev_station_env.files import claim_folder
+    from ev_station_env.simulation.stations import usable_cores
 
     claim_folder(out, overwrite, page.FILES)
     with progress_bar("Reproducing", 1) as advance:
-        findings = experiments.run_experiments(runs, seed, advance)
+        # Processes, because a thread could not be stopped in the middle of its experiment.
+        with worker_pools() as new_pool:
+            pool = new_pool(min(usable_cores(), _MOST_WORKERS))
+            findings = experiments.run_experiments(runs, seed, executor=pool, progress=advance)
         verdicts = claims.all_claims(findings)
         report = page.write_results(findings, verdicts, out)
     if as_json:

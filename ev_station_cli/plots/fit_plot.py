@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ev_station_advice.logs.fitting.fit import Fit
 from ev_station_cli.plots.plotting import BLUE, RED, label, styled, subplots
-from ev_station_env.logs.fitting.fit import Fit
 
 _TITLES = ("Arrivals an hour", "Energy by hour of arrival, kWh", "Ports in use")
 

@@ -4,10 +4,10 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ev_station_advice.logs import Calibration
+from ev_station_advice.logs.fitting.fit import Fit
+from ev_station_advice.logs.tables.text import counted
 from ev_station_cli.terminal import print_table, say
-from ev_station_env.logs import Calibration
-from ev_station_env.logs.fitting.fit import Fit
-from ev_station_env.logs.tables.text import counted
 from ev_station_env.scenario import Scenario
 
 _MATCH_LABELS = {

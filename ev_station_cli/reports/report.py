@@ -26,6 +26,7 @@ from ev_station_cli.reports.pages import (
     write_page,
 )
 from ev_station_env.arrays import Array
+from ev_station_env.scenario import Scenario
 from ev_station_env.seeds import check_seed
 from ev_station_env.waiting import result_of
 
@@ -273,18 +274,24 @@ def _policies_section(
     return Section("Policies", blocks)
 
 
+def _wait_penalty_text(scenario: Scenario) -> str:
+    if scenario.wait_penalty_curve is not None:
+        return f"a curve, at {scenario.delay_cost(30):.3g} {scenario.currency} for half an hour"
+    text = f"{scenario.wait_penalty_per_min:g} {scenario.currency}/min"
+    if scenario.wait_penalty_exponent != 1:
+        text += f"^{scenario.wait_penalty_exponent:g}"
+    return text
+
+
 def _scenario_section(comparison: Comparison) -> Section:
     scenario = comparison.scenario
     low, high = scenario.price_range
-    wait_penalty = f"{scenario.wait_penalty_per_min:g} {scenario.currency}/min"
-    if scenario.wait_penalty_exponent != 1:
-        wait_penalty += f"^{scenario.wait_penalty_exponent:g}"
     facts = [
         ["ports", f"{scenario.ports:,} of {scenario.port_power_kw:g} kW"],
         ["parking spaces", f"{scenario.parking_spaces:,}"],
         ["episode", f"{scenario.hours:,g} h from {scenario.start}"],
         ["prices", f"{low:,.4g} to {high:,.4g} {scenario.currency}/kWh"],
-        ["waiting penalty", wait_penalty],
+        ["waiting penalty", _wait_penalty_text(scenario)],
     ]
     if scenario.grid_limit_kw:
         facts.append(["grid limit", f"{scenario.grid_limit_kw:,g} kW"])

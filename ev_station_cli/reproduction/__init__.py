@@ -1,1 +1,1 @@
-"""The experiments of arXiv:1705.02116 run again, and a verdict on each of its claims."""
+"""The page, figures and tables of `ev-station reproduce`."""

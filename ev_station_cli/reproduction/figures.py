@@ -8,19 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ev_station_cli.plots import plotting
-from ev_station_cli.plots.plotting import (
-    INK,
-    MUTED,
-    PALETTE,
-    plain_log,
-    policy_color,
-    styled,
-    subplots,
-)
-from ev_station_cli.reproduction.accuracy import AdmissionPoint, WaitPoint
-from ev_station_cli.reproduction.algorithm import ProfilePoint
-from ev_station_cli.reproduction.contest import (
+from baselines.reproduction.accuracy import AdmissionPoint, WaitPoint
+from baselines.reproduction.algorithm import ProfilePoint
+from baselines.reproduction.contest import (
     FIXED_TAU,
     FREE_TAU,
     HIGH_TAU,
@@ -31,9 +21,19 @@ from ev_station_cli.reproduction.contest import (
     ContestPoint,
     Entrant,
 )
-from ev_station_cli.reproduction.runs import PENALTIES
+from baselines.reproduction.runs import PENALTIES
+from baselines.reproduction.verdicts import Claim
+from ev_station_cli.plots import plotting
+from ev_station_cli.plots.plotting import (
+    INK,
+    MUTED,
+    PALETTE,
+    plain_log,
+    policy_color,
+    styled,
+    subplots,
+)
 from ev_station_cli.reproduction.tables import by_key
-from ev_station_cli.reproduction.verdicts import Claim
 from ev_station_env.arrays import Array
 
 _DOTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "elinewidth": 1}

@@ -5,14 +5,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from baselines.reproduction import accuracy
+from baselines.reproduction.claims import RULES, contest_claims
+from baselines.reproduction.contest import HOURS, PRICES
+from baselines.reproduction.experiments import Findings
+from baselines.reproduction.verdicts import Claim
 from ev_station_cli.plots.plotting import save_figure
 from ev_station_cli.reports.pages import Code, Folded, Notes, Picture, Section, Table, write_page
-from ev_station_cli.reproduction import accuracy, figures
-from ev_station_cli.reproduction.claims import RULES, contest_claims
-from ev_station_cli.reproduction.contest import HOURS, PRICES
-from ev_station_cli.reproduction.experiments import Findings
+from ev_station_cli.reproduction import figures
 from ev_station_cli.reproduction.tables import by_key, claim_tables, summary
-from ev_station_cli.reproduction.verdicts import Claim
 from ev_station_env.evaluation.results import json_number
 from ev_station_env.files import replacing_results, write_csv, write_json
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from baselines.reproduction.contest import JOAP, JOAP_PRICE, OVER_PLAN
+from baselines.reproduction.verdicts import Claim
 from ev_station_cli.reports.pages import Table
-from ev_station_cli.reproduction.contest import JOAP, JOAP_PRICE, OVER_PLAN
-from ev_station_cli.reproduction.verdicts import Claim
 
 # By a table's first reading.
 _TITLES = {

@@ -80,7 +80,7 @@ class Tally:
 
         def add(out: Outcomes) -> None:
             arguments = (world, out, self._clock, self._totals, batch)
-            compiled_meter = specialised(meter, *arguments, variant=world.variant)
+            compiled_meter = specialised(meter, *arguments, variant=stations.variant)
             compiled_meter(*arguments)
 
         yield add

@@ -2,12 +2,11 @@
 
 Service is first come, first served, so a car's wait and end are known when it is admitted. A
 station is therefore just the sorted times at which its ports come free, and the start times of
-the cars that wait. One step has four stages, which `stepping` puts together:
+the cars that wait. One step has three stages, which `stepping` puts together:
 
-1. `sale.offer` works out what the car buys at its price, and the reward.
-2. `queues.admit` gives it a port.
-3. `arrivals.advance` moves the clock to the next car.
-4. `observing.observe` writes what a policy sees.
+1. `sale.sell` quotes the car, hears its driver's answer, and commits a port and power to it.
+2. `stepping.advance` takes the next car from `arrivals`, and brings the station up to its time.
+3. `observing.observe` writes what a policy sees.
 
 Four habits make the step fast, and recur in every module:
 

@@ -1,22 +1,22 @@
-"""Moving the clock to the next car.
+"""The stream of cars: when each comes, of which class, and what its driver will put up with.
 
 Cars arrive as a Poisson process whose rate is constant within each period. The next one comes when
 the expected number of arrivals since the last has reached a unit exponential draw, which is exact
-across the periods' edges. Only the stations marked `moving` take part.
+across the periods' edges. Only the lanes marked `moving` take part. Nothing here reads a station.
 """
 
 from typing import Any
 
 import numpy as np
 
+from ev_station_env.kernel import drivers
 from ev_station_env.kernel.calendar import draw_kind
-from ev_station_env.kernel.compiling import inlined, subroutine
-from ev_station_env.kernel.drivers import chance_to_accept
-from ev_station_env.kernel.numerics import STRIDE, log, mix, unit, unsigned
-from ev_station_env.kernel.power import storage
-from ev_station_env.kernel.queues import count_present, start_waiting_cars
+from ev_station_env.kernel.compiling import inlined
+from ev_station_env.kernel.numerics import STRIDE, log, mix, two_uniforms, unit, unsigned
 from ev_station_env.kernel.records import Record
-from ev_station_env.kernel.state import NO_CAR, BeyondPaper, Power, World, lanes_of
+from ev_station_env.kernel.state import NO_CAR, Variety, World
+
+_LEAST_ACCEPTED_SHARE = 1e-280  # With none, a replayed driver would accept every price or none.
 
 
 @inlined
@@ -27,12 +27,12 @@ def _uniform(tile: Record, lane: int) -> Any:
 
 
 @inlined
-def _begin_next_day(beyond_paper: BeyondPaper | None, tile: Record, lane: int) -> None:
-    if beyond_paper is None:
+def _begin_next_day(variety: Variety | None, tile: Record, lane: int) -> None:
+    if variety is None:
         return
     tile.day[lane] += 1
     tile.today[lane] = tile.tomorrow[lane]
-    tile.tomorrow[lane] = draw_kind(beyond_paper, tile.day_key[lane], tile.day[lane] + 1)
+    tile.tomorrow[lane] = draw_kind(variety, tile.day_key[lane], tile.day[lane] + 1)
 
 
 @inlined
@@ -43,7 +43,7 @@ def set_clock(world: World, tile: Record, lane: int, time_min: float) -> None:
     while tile.period_end_min[lane] <= time_min:
         period = tile.period[lane] + 1
         if period % periods_per_day == 0:
-            _begin_next_day(world.beyond_paper, tile, lane)
+            _begin_next_day(world.variety, tile, lane)
             period = tile.today[lane] * periods_per_day
         tile.period[lane] = period
         tile.period_end_min[lane] += world.periods[period].length_min
@@ -101,70 +101,68 @@ def _replay_arrivals(world: World, tile: Record, lanes: int) -> None:
 
 
 @inlined
-def copy_traits(world: World, beyond_paper: BeyondPaper | None, tile: Record, lane: int) -> None:
+def copy_traits(world: World, variety: Variety | None, tile: Record, lane: int) -> None:
     """Put the traits of the arriving car's class in its lane."""
     driver = world.drivers[unsigned(max(tile.driver[lane], 0))]
-    tile.choke_price[lane] = driver.choke_price
-    tile.kwh_per_log[lane] = driver.kwh_per_log
-    tile.battery_kwh[lane] = driver.battery_kwh
+    drivers.put_in_lane(driver, tile, lane)
     tile.min_per_kwh[lane] = driver.min_per_kwh
-    if beyond_paper is not None:
-        today = beyond_paper.day_kinds[unsigned(tile.today[lane])]
-        tile.walk_away_price[lane] = driver.walk_away_price * today.walk_away_scale
-        tile.walk_away_steepness[lane] = driver.walk_away_steepness
-        tile.patience_min[lane] = driver.patience_min
+    if variety is not None:
+        tile.felt_per_price[lane] = variety.day_kinds[unsigned(tile.today[lane])].felt_per_price
         tile.stay_min[lane] = driver.stay_min
 
 
 @inlined
-def copy_logged_traits(
-    world: World, beyond_paper: BeyondPaper | None, tile: Record, lane: int
-) -> None:
+def copy_logged_traits(world: World, variety: Variety | None, tile: Record, lane: int) -> None:
     """`copy_traits` for a replayed car, and what its log adds to them."""
-    copy_traits(world, beyond_paper, tile, lane)
-    if beyond_paper is None:
+    copy_traits(world, variety, tile, lane)
+    if variety is None:
         return
     if tile.next_logged[lane] > 0:
         tile.stay_min[lane] = world.logged[tile.next_logged[lane] - 1].stay_min
     logged_price = world.site[0].logged_price
     if logged_price:
-        steepness = tile.walk_away_steepness[lane]
-        accepted = chance_to_accept(logged_price, tile.walk_away_price[lane], steepness)
-        tile.accepted_share[lane] = max(accepted, 1e-280)  # It has a logarithm taken.
+        felt_price = logged_price * tile.felt_per_price[lane]
+        accepted = drivers.chance_to_accept(drivers.in_lane(tile, lane), world.curves, felt_price)
+        tile.accepted_share[lane] = max(accepted, _LEAST_ACCEPTED_SHARE)
 
 
-@subroutine
-def advance(world: World, tile_index: int) -> None:
-    """Move each moving station's clock to its next arrival, or to the close."""
-    tile = world.tiles[tile_index]
-    lanes = lanes_of(world, tile_index)
-    replayed = len(world.day_starts) > 1
-    several_classes = len(world.drivers) > 1
-
-    if replayed:
+@inlined
+def bring_next_cars(world: World, tile: Record, lanes: int) -> None:
+    """Move each moving lane's clock to its next arrival, or to the close."""
+    site = world.site[0]
+    if site.replayed:
         _replay_arrivals(world, tile, lanes)
         for lane in range(lanes):
-            copy_logged_traits(world, world.beyond_paper, tile, lane)
+            copy_logged_traits(world, world.variety, tile, lane)
     else:
         _draw_arrival_times(world, tile, lanes)
-        if several_classes:
+        if site.several_classes:
             _draw_classes(world, tile, lanes)
-        if several_classes or world.site[0].has_markets:
+        if site.several_classes or site.has_markets:
             for lane in range(lanes):
-                copy_traits(world, world.beyond_paper, tile, lane)
+                copy_traits(world, world.variety, tile, lane)
 
-    close_min = world.site[0].close_min
+    close_min = site.close_min
     for lane in range(lanes):
         is_open = tile.now_min[lane] < close_min
         tile.driver[lane] = tile.driver[lane] if is_open else NO_CAR
         tile.now_min[lane] = min(tile.now_min[lane], close_min)
         tile.moving[lane] = False
-    start_waiting_cars(world, tile_index, lanes)
-    count_present(world, tile_index, lanes)
-    _run_stores(world, world.power, tile_index)
 
 
 @inlined
-def _run_stores(world: World, power: Power | None, tile_index: int) -> None:
-    if power is not None:
-        storage.run_until_now(world, power.store, tile_index)
+def draw_tolerances(tile: Record, lanes: int) -> None:
+    """Draw what each arriving car's driver will put up with."""
+    for lane in range(lanes):
+        tile.choice_stream[lane] += STRIDE
+        price_draw, patience_draw = two_uniforms(tile.choice_stream[lane])
+        # A replayed driver is one of those who accepted the logged price.
+        tile.price_draw[lane] = price_draw * tile.accepted_share[lane]
+        tile.patience_draw[lane] = patience_draw
+
+
+@inlined
+def let_cars_pass(tile: Record, lanes: int) -> None:
+    """The arriving cars have been dealt with, so their lanes may move on."""
+    for lane in range(lanes):
+        tile.moving[lane] = tile.driver[lane] != NO_CAR

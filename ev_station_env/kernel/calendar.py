@@ -7,7 +7,7 @@ import numpy as np
 from ev_station_env.kernel.compiling import inlined, nonallocating
 from ev_station_env.kernel.numerics import STRIDE, mix, unit
 from ev_station_env.kernel.records import Record
-from ev_station_env.kernel.state import BeyondPaper
+from ev_station_env.kernel.state import Variety
 
 NO_KEY = np.uint64(0)
 
@@ -28,48 +28,48 @@ def calendar_of(tile: Record, lane: Any) -> Calendar:
 
 
 @inlined
-def draw_kind(beyond_paper: BeyondPaper, key: np.uint64, day: int) -> int:
+def draw_kind(variety: Variety, key: np.uint64, day: int) -> int:
     """The kind that a key gives to a day."""
     draw = unit(mix(key + STRIDE * np.uint64(day + 1)))
     kind = 0
-    for later in range(1, len(beyond_paper.day_kinds)):
-        if draw >= beyond_paper.day_kinds[later].share_below:
+    for later in range(1, len(variety.day_kinds)):
+        if draw >= variety.day_kinds[later].share_below:
             kind = later
     return kind
 
 
 @nonallocating
-def key_for(beyond_paper: BeyondPaper, calendar: Calendar) -> np.uint64:
+def key_for(variety: Variety, calendar: Calendar) -> np.uint64:
     """A key, drawn from the calendar's, that gives the calendar's today and tomorrow."""
     stream = calendar.key
     while True:
         stream += STRIDE
         key: np.uint64 = mix(stream) | np.uint64(1)  # Never NO_KEY
-        today = draw_kind(beyond_paper, key, calendar.day)
-        tomorrow = draw_kind(beyond_paper, key, calendar.day + 1)
+        today = draw_kind(variety, key, calendar.day)
+        tomorrow = draw_kind(variety, key, calendar.day + 1)
         if today == calendar.today and tomorrow == calendar.tomorrow:
             return key
 
 
 @inlined
-def kind_on(beyond_paper: BeyondPaper | None, calendar: Calendar, day: int) -> int:
+def kind_on(variety: Variety | None, calendar: Calendar, day: int) -> int:
     """The kind of a day, as a row of the tables of costs and sun."""
-    if beyond_paper is None:
+    if variety is None:
         return 0
     if day == calendar.day:
         return calendar.today
     if day == calendar.day + 1:
         return calendar.tomorrow
     if calendar.key == NO_KEY:
-        return calendar.today if day < calendar.day else len(beyond_paper.day_kinds)
-    return draw_kind(beyond_paper, calendar.key, day)
+        return calendar.today if day < calendar.day else len(variety.day_kinds)
+    return draw_kind(variety, calendar.key, day)
 
 
 @inlined
-def days_alike(beyond_paper: BeyondPaper | None, calendar: Calendar, day: int, most: int) -> int:
+def days_alike(variety: Variety | None, calendar: Calendar, day: int, most: int) -> int:
     """How many days from this one on are sure to be of its kind, up to `most`."""
-    if beyond_paper is None:
+    if variety is None:
         return most
     all_unknown = calendar.key == NO_KEY and day > calendar.day + 1
-    only_one_kind = calendar.key != NO_KEY and len(beyond_paper.day_kinds) == 1
+    only_one_kind = calendar.key != NO_KEY and len(variety.day_kinds) == 1
     return most if all_unknown or only_one_kind else min(most, 1)

@@ -40,7 +40,7 @@ def preview(
 ) -> Preview:
     """The sale to a car of this class that would get a port at `start_min`."""
     traits = world.drivers[driver]
-    energy_kwh = demand_kwh(price, traits.choke_price, traits.kwh_per_log, traits.battery_kwh)
+    energy_kwh = demand_kwh(traits, world.curves, price)
     if energy_kwh <= 0.0:
         return Preview(0.0, 0.0, 0.0, 0.0)
 
@@ -49,7 +49,7 @@ def preview(
         length_min = energy_kwh * traits.min_per_kwh
         from_min = min(start_min, close_min)
         until_min = min(start_min + length_min, close_min)
-        cost = money.cost_between(world, world.beyond_paper, calendar, from_min, until_min)
+        cost = money.cost_between(world, world.variety, calendar, from_min, until_min)
         cash = money.steady_cash(price, until_min - from_min, cost, traits.min_per_kwh)
         return Preview(energy_kwh, length_min, 0.0, cash)
 

@@ -1,57 +1,90 @@
-"""What a driver buys, and whether the driver stays.
+"""The three questions that a class of drivers answers. This is their one definition.
 
-    P(stays) = exp(−delay / patience) / (1 + (price / walk-away price)^steepness)
+What does a driver buy at a price? What is the chance that the driver accepts that price? And what
+is the chance that the driver bears a delay? Each answer is a `formula`, so compiled code and
+`scenario.drivers.Driver` share it. Each comes from the class's curve, where it has one.
 
-The whole project takes that chance from here: a `formula` works on numpy's arrays as well as in
-compiled code. A driver who never leaves has an infinite walk-away price and patience.
+`traits` is a `Traits`, or a record with its fields.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ev_station_env.kernel.compiling import formula, inlined
-from ev_station_env.kernel.numerics import log
+from ev_station_env.kernel.curves import Curves, value_at
+from ev_station_env.kernel.numerics import clip, exp, log, unsigned
+from ev_station_env.kernel.records import Record
+
+
+class Traits(NamedTuple):
+    """What the answers depend on. A key's field holds its value, or infinity for None."""
+
+    number: Any  # The class's index
+    choke_price: float  # The price from which it buys nothing
+    kwh_per_log: float  # 1/β: the kWh that it buys for each unit of ln(choke / price)
+    battery_kwh: float  # The most that it buys
+    walk_away_price: float  # The price at which half of the class goes elsewhere
+    walk_away_steepness: float  # How sharply the share that stays falls there
+    patience_min: float  # The mean of the longest delay that it bears
+
+
+# For the records that hold them, each of which keeps the class's number in its own way
+TRAIT_FIELDS = tuple((name, np.float64) for name in Traits._fields if name != "number")
 
 
 @inlined
-def demand_kwh(price: float, choke_price: float, kwh_per_log: float, battery_kwh: float) -> float:
-    """What a driver who stays buys at this price: `Driver.demand_kwh`, for vector loops."""
-    wanted_kwh: float = min(log(choke_price / price) * kwh_per_log, battery_kwh)
-    if price <= 0.0:
-        wanted_kwh = battery_kwh
-    if price >= choke_price:
-        wanted_kwh = 0.0
-    return wanted_kwh
-
-
-@formula
-def _log_odds_of_refusing(price: Any, walk_away_price: Any, steepness: Any) -> Any:
-    return steepness * log(price / walk_away_price)
-
-
-@formula
-def chance_to_accept(price: Any, walk_away_price: Any, steepness: Any) -> Any:
-    """The chance that a driver does not leave on the price."""
-    return 1 / (1 + np.exp(_log_odds_of_refusing(price, walk_away_price, steepness)))
+def put_in_lane(traits: Record, tile: Record, lane: Any) -> None:
+    """Copy a class's traits to where vector loops can read them."""
+    tile.choke_price[lane] = traits.choke_price
+    tile.kwh_per_log[lane] = traits.kwh_per_log
+    tile.battery_kwh[lane] = traits.battery_kwh
+    tile.walk_away_price[lane] = traits.walk_away_price
+    tile.walk_away_steepness[lane] = traits.walk_away_steepness
+    tile.patience_min[lane] = traits.patience_min
 
 
 @inlined
-def refuses_price(draw: float, price: float, walk_away_price: float, steepness: float) -> Any:
-    """Whether a uniform draw is at or above `chance_to_accept`.
-
-    The two are compared as log-odds, since `exp` does not vectorise.
-    """
-    return _log_odds_of_refusing(price, walk_away_price, steepness) >= log((1 - draw) / draw)
+def in_lane(tile: Record, lane: Any) -> Traits:
+    """The traits of a station's arriving car."""
+    return Traits(
+        number=unsigned(max(tile.driver[lane], 0)),
+        choke_price=tile.choke_price[lane],
+        kwh_per_log=tile.kwh_per_log[lane],
+        battery_kwh=tile.battery_kwh[lane],
+        walk_away_price=tile.walk_away_price[lane],
+        walk_away_steepness=tile.walk_away_steepness[lane],
+        patience_min=tile.patience_min[lane],
+    )
 
 
 @formula
-def chance_to_wait(delay_min: Any, patience_min: Any) -> Any:
-    """The chance that a driver bears this delay."""
-    return np.exp(-delay_min / patience_min)
+def demand_kwh(traits: Any, curves: Curves | None, price: Any) -> Any:
+    """What a driver who stays buys: ln(choke price / price) / β, from nothing to a full battery."""
+    if curves is not None:
+        curve = curves.demand[traits.number]
+        if curve.points:
+            return clip(value_at(curve, price), 0.0, traits.battery_kwh)
+    wanted_kwh = log(traits.choke_price / price) * traits.kwh_per_log
+    if_free_kwh = (price <= 0.0) * traits.battery_kwh  # The compiled logarithm is never infinite.
+    return clip(wanted_kwh + if_free_kwh, 0.0, traits.battery_kwh)
 
 
-@inlined
-def longest_delay_min(draw: float, patience_min: float) -> Any:
-    """The delay at which `chance_to_wait` falls to a uniform draw."""
-    return -log(draw) * patience_min
+@formula
+def chance_to_accept(traits: Any, curves: Curves | None, price: Any) -> Any:
+    """That a driver does not leave on the price: 1 / (1 + (price / walk-away price)^steepness)."""
+    if curves is not None:
+        curve = curves.acceptance[traits.number]
+        if curve.points:
+            return clip(value_at(curve, price), 0.0, 1.0)
+    return 1 / (1 + exp(traits.walk_away_steepness * log(price / traits.walk_away_price)))
+
+
+@formula
+def chance_to_wait(traits: Any, curves: Curves | None, delay_min: Any) -> Any:
+    """That a driver bears this delay: exp(−delay / patience)."""
+    if curves is not None:
+        curve = curves.patience[traits.number]
+        if curve.points:
+            return clip(value_at(curve, delay_min), 0.0, 1.0)
+    return exp(-delay_min / traits.patience_min)

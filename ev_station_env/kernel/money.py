@@ -1,15 +1,16 @@
 """What a sale earns, what its energy costs, and what its delay costs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ev_station_env.arrays import Floats
 from ev_station_env.kernel.calendar import Calendar, kind_on
 from ev_station_env.kernel.compiling import formula, inlined, nonallocating
+from ev_station_env.kernel.curves import Curves, value_at
 from ev_station_env.kernel.numerics import unsigned
 from ev_station_env.kernel.records import Record
-from ev_station_env.kernel.state import DAY_MIN, BeyondPaper, World
+from ev_station_env.kernel.state import DAY_MIN, Variety, World
 
 
 @formula
@@ -33,13 +34,38 @@ def minute_bill(drawn_kwh: float, cost: float, rise_per_kwh: float, export_price
     return drawn_kwh * export_price
 
 
+class DelayTerms(NamedTuple):
+    """What a delay's cost depends on. A loop reads these once, and not at each lane."""
+
+    wait_penalty_per_min: float
+    wait_penalty_exponent: float
+    close_min: float
+
+
 @inlined
-def delay_cost(site: Record, now_min: float, delay_min: float) -> Any:
-    """The waiting penalty, which counts up to the close."""
-    counted_min = min(delay_min, site.close_min - now_min)
-    if site.wait_penalty_exponent == 1.0:
-        return site.wait_penalty_per_min * counted_min
-    return site.wait_penalty_per_min * counted_min**site.wait_penalty_exponent
+def delay_terms(site: Record) -> DelayTerms:
+    """A site's terms."""
+    return DelayTerms(site.wait_penalty_per_min, site.wait_penalty_exponent, site.close_min)
+
+
+@formula
+def delay_cost(terms: Any, curves: Curves | None, delay_min: Any) -> Any:
+    """The waiting penalty. `terms` is a `DelayTerms`, or anything with its fields."""
+    if curves is not None:
+        curve = curves.wait_penalty[0]
+        if curve.points:
+            return value_at(curve, delay_min)
+    if terms.wait_penalty_exponent == 1.0:
+        return terms.wait_penalty_per_min * delay_min
+    return terms.wait_penalty_per_min * delay_min**terms.wait_penalty_exponent
+
+
+@inlined
+def delay_cost_before_close(
+    terms: Any, curves: Curves | None, now_min: float, delay_min: float
+) -> Any:
+    """What a car that arrives now costs the station by its delay."""
+    return delay_cost(terms, curves, min(delay_min, terms.close_min - now_min))
 
 
 @inlined
@@ -70,13 +96,13 @@ def integrals_until(integrals: Floats, times_min: Floats, result: Floats) -> Non
 @inlined
 def cost_between(
     world: World,
-    beyond_paper: BeyondPaper | None,
+    variety: Variety | None,
     calendar: Calendar,
     from_min: float,
     until_min: float,
 ) -> Any:
     """What it costs to draw a kWh a minute between two times."""
-    if beyond_paper is None:  # All days are alike.
+    if variety is None:  # All days are alike.
         integrals = world.cost_integrals[0]
         return integral_until(integrals, until_min) - integral_until(integrals, from_min)
 
@@ -91,7 +117,7 @@ def cost_between(
         day = int(np.uint32(from_min) // np.uint32(DAY_MIN))
         day_start = day * DAY_MIN
         end_min = min(until_min, day_start + DAY_MIN)
-        integrals = world.cost_integrals[kind_on(beyond_paper, calendar, day)]
+        integrals = world.cost_integrals[kind_on(variety, calendar, day)]
         before = integral_until(integrals, from_min - day_start)
         total += integral_until(integrals, end_min - day_start) - before
         from_min = end_min

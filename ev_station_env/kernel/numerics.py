@@ -1,4 +1,4 @@
-"""A logarithm and random draws that compile to vector instructions.
+"""A logarithm, an exponential and random draws that compile to vector instructions.
 
 A random stream is a 64-bit counter, as in SplitMix64. To draw, add `STRIDE` to it and `mix` it.
 """
@@ -17,6 +17,9 @@ unsigned = np.uint64
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _MANTISSA_BITS = 52
 _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_EXPONENT_BIAS = 1023
+_LARGEST_POWER = 700.0  # Of e, that a float64 holds with room to spare
+_ROUNDER = 1.5 * 2.0**_MANTISSA_BITS  # A sum with this is whole, and is in the float's last bits.
 
 
 def log(x: Any) -> Any:
@@ -44,6 +47,40 @@ def _series_log(x: Any) -> Any:
 @overload(log, jit_options=INLINED)  # type: ignore[untyped-decorator]
 def _compiled_log(x: Any) -> Callable[[Any], Any]:
     return _series_log
+
+
+def exp(x: Any) -> Any:
+    """The exponential: numpy's in plain Python, and `_series_exp` in compiled code."""
+    return np.exp(x)
+
+
+def _series_exp(x: Any) -> Any:
+    """exp(n·ln 2 + r) = 2^n·exp(r), with n whole. It stops at exp(±700)."""
+    x = min(max(x, -_LARGEST_POWER), _LARGEST_POWER)
+    rounded = np.float64(x * (1 / math.log(2)) + _ROUNDER)
+    r = x - (rounded - _ROUNDER) * math.log(2)
+    # The Taylor series, in two halves that the processor works on at once
+    first_terms = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120)))))
+    last_terms = 1 + r * (1 / 7 + r * (1 / 56 + r * (1 / 504 + r * (1 / 5040 + r * (1 / 55440)))))
+    cube = r * r * r
+    series = first_terms + last_terms * (cube * cube * (1 / 720))
+    bits = (rounded.view(np.int64) + _EXPONENT_BIAS) << _MANTISSA_BITS
+    return series * np.int64(bits).view(np.float64)
+
+
+@overload(exp, jit_options=INLINED)  # type: ignore[untyped-decorator]
+def _compiled_exp(x: Any) -> Callable[[Any], Any]:
+    return _series_exp
+
+
+def clip(x: Any, low: Any, high: Any) -> Any:
+    """numpy's `clip`, which compiled code does not have for a single number."""
+    return np.clip(x, low, high)
+
+
+@overload(clip, jit_options=INLINED)  # type: ignore[untyped-decorator]
+def _compiled_clip(x: Any, low: Any, high: Any) -> Callable[[Any, Any, Any], Any]:
+    return lambda x, low, high: min(max(x, low), high)
 
 
 @inlined

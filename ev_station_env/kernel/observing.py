@@ -21,9 +21,9 @@ from ev_station_env.kernel.state import (
     REPEATED_DAY,
     TODAY,
     TOMORROW,
-    BeyondPaper,
     Power,
     Store,
+    Variety,
     World,
     lanes_of,
 )
@@ -86,8 +86,8 @@ def observe(world: World, tile_index: int, observations: Floats32) -> None:
                 break
             after_ports[FIRST_OF_CAR + feature] = seen_features[feature]
 
-    _observe_days(site, world.beyond_paper, tile, lanes, rows)
-    _observe_market(site, world.beyond_paper, tile, lanes, rows)
+    _observe_days(site, world.variety, tile, lanes, rows)
+    _observe_market(site, world.variety, tile, lanes, rows)
     _observe_power(world, world.power, tile_index, rows)
 
 
@@ -107,14 +107,14 @@ def _minute_of_day(tile: Record, lane: int) -> Any:
 
 @inlined
 def _observe_days(
-    site: Record, beyond_paper: BeyondPaper | None, tile: Record, lanes: int, rows: Floats32
+    site: Record, variety: Variety | None, tile: Record, lanes: int, rows: Floats32
 ) -> None:
     """The kind of day, and the features that look ahead."""
-    if beyond_paper is None:
+    if variety is None:
         return
     if site.outlook_at == ABSENT:
         return
-    outlook = beyond_paper.outlook
+    outlook = variety.outlook
     outlook_at = unsigned(site.outlook_at)
     day_at = site.day_at
     for lane in range(lanes):
@@ -126,15 +126,15 @@ def _observe_days(
             rows[lane, outlook_at + first] = ahead[first]
             rows[lane, outlook_at + second] = ahead[second]
         if day_at != ABSENT:
-            rows[lane, unsigned(day_at)] = beyond_paper.day_kinds[today].seen_day
+            rows[lane, unsigned(day_at)] = variety.day_kinds[today].seen_day
     if site.next_day_at != ABSENT:
         for lane in range(lanes):
-            _observe_tomorrow(site, beyond_paper, tile, lane, rows[lane])
+            _observe_tomorrow(site, variety, tile, lane, rows[lane])
 
 
 @inlined
 def _observe_tomorrow(
-    site: Record, beyond_paper: BeyondPaper, tile: Record, lane: int, row: Floats32
+    site: Record, variety: Variety, tile: Record, lane: int, row: Floats32
 ) -> None:
     """Once tomorrow is in sight, show its kind, and let the outlook run on into it."""
     minute = _minute_of_day(tile, lane)
@@ -143,9 +143,9 @@ def _observe_tomorrow(
         row[site.next_day_at] = 0.0
         return
     tomorrow = tile.tomorrow[lane]
-    row[site.next_day_at] = beyond_paper.day_kinds[tomorrow].seen_day
-    todays_part = beyond_paper.outlook[TODAY, tile.today[lane], minute]
-    tomorrows_part = beyond_paper.outlook[TOMORROW, tomorrow, minute]
+    row[site.next_day_at] = variety.day_kinds[tomorrow].seen_day
+    todays_part = variety.outlook[TODAY, tile.today[lane], minute]
+    tomorrows_part = variety.outlook[TOMORROW, tomorrow, minute]
     for feature in range(len(todays_part)):
         whole = todays_part[feature] + tomorrows_part[feature]
         row[site.outlook_at + feature] = min(max(whole, -1), 1)
@@ -153,15 +153,15 @@ def _observe_tomorrow(
 
 @inlined
 def _observe_market(
-    site: Record, beyond_paper: BeyondPaper | None, tile: Record, lanes: int, rows: Floats32
+    site: Record, variety: Variety | None, tile: Record, lanes: int, rows: Floats32
 ) -> None:
     """Today's `walk_away_scale` where it is known, and the last car's answer where it is hidden."""
-    if beyond_paper is None:
+    if variety is None:
         return
     if site.market_at != ABSENT:
         market_at = unsigned(site.market_at)
         for lane in range(lanes):
-            rows[lane, market_at] = beyond_paper.day_kinds[unsigned(tile.today[lane])].seen_market
+            rows[lane, market_at] = variety.day_kinds[unsigned(tile.today[lane])].seen_market
     if site.answer_at != ABSENT:
         price_at = unsigned(site.answer_at)
         refused_at = unsigned(site.answer_at + 1)

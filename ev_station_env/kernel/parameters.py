@@ -6,6 +6,7 @@ A field named `seen_...` holds a value on the scale that the observation shows i
 
 import numpy as np
 
+from ev_station_env.kernel.drivers import TRAIT_FIELDS
 from ev_station_env.kernel.records import record
 
 MAX_CAR_FEATURES = 9
@@ -21,9 +22,12 @@ SITE = record(
     ("wait_penalty_per_min", np.float64),  # The cost of a delay of one minute
     ("wait_penalty_exponent", np.float64),  # The power to which a delay is raised
     ("rejection_penalty", np.float64),  # The cost of a car that leaves uncharged
-    ("may_leave", np.bool_),  # Whether any class has a walk-away price or a patience
+    ("may_leave", np.bool_),  # Whether any class may leave on the price or the wait
     ("driver_known", np.bool_),  # Whether a policy sees the arriving car's class
     ("has_markets", np.bool_),  # Whether any kind of day has a `walk_away_scale`
+    ("several_classes", np.bool_),  # Whether a car's class has to be drawn
+    ("replayed", np.bool_),  # Whether the cars come from `World.logged`
+    ("metered", np.bool_),  # Whether each station keeps its latest charge's profile
     ("logged_price", np.float64),  # In a replay, the price that its drivers accepted; or 0
     ("limit_kwh", np.float64),  # The most that the grid gives in a minute
     ("export_price_per_kwh", np.float64),  # What unused sun earns
@@ -62,13 +66,9 @@ PERIOD = record(
 DRIVER = record(
     ("share", np.float64),  # Of the arrivals
     ("share_below", np.float64),  # The sum of the shares of the classes before it
-    ("choke_price", np.float64),  # The price from which it buys nothing
-    ("kwh_per_log", np.float64),  # 1/β: the kWh that it buys for each unit of ln(choke / price)
-    ("battery_kwh", np.float64),  # The most that it buys
+    ("number", np.uint64),  # Its index
+    *TRAIT_FIELDS,
     ("min_per_kwh", np.float64),  # The time that a kWh takes at its highest power
-    ("walk_away_price", np.float64),  # The price at which half of the class goes elsewhere
-    ("walk_away_steepness", np.float64),  # How sharply the share that stays falls there
-    ("patience_min", np.float64),  # The mean of the longest delay that it bears
     ("stay_min", np.float64),  # The least time for which it keeps its port
     ("seen_features", (np.float32, MAX_CAR_FEATURES)),  # The observation's `car_...` features
 )
@@ -76,7 +76,7 @@ DRIVER = record(
 DAY_KIND = record(
     ("share", np.float64),  # Of the days
     ("share_below", np.float64),  # The sum of the shares of the kinds before it
-    ("walk_away_scale", np.float64),  # What multiplies every class's `walk_away_price`
+    ("felt_per_price", np.float64),  # Drivers answer a price times this: 1 / `walk_away_scale`
     ("seen_day", np.float32),  # The observation's `day` feature, equal for kinds that look alike
     ("seen_market", np.float32),  # Its `walk_away_scale` feature
 )

@@ -6,9 +6,9 @@ always follows the last of them.
 
 import numpy as np
 
-from ev_station_env.kernel.compiling import inlined, subroutine
+from ev_station_env.kernel.compiling import inlined
 from ev_station_env.kernel.numerics import unsigned
-from ev_station_env.kernel.state import LANES, NO_CAR, World, lanes_of, list_positive
+from ev_station_env.kernel.state import LANES, World, lanes_of, list_positive
 
 
 @inlined
@@ -17,9 +17,9 @@ def _wrapped(place: int, size: int) -> np.uint64:
     return unsigned(place - size if place >= size else place)
 
 
-@subroutine
+@inlined
 def admit(world: World, tile_index: int) -> None:
-    """Give each sale the port that frees first, and set the stations with a car moving."""
+    """Give each sale the port that frees first."""
     tile = world.tiles[tile_index]
     lanes = lanes_of(world, tile_index)
 
@@ -39,7 +39,6 @@ def admit(world: World, tile_index: int) -> None:
     sinking_min = tile.scratch
     for lane in range(lanes):
         sinking_min[lane] = tile.leave_min[lane]
-        tile.moving[lane] = tile.driver[lane] != NO_CAR
     last_port = world.free_at_min.shape[1] - 1
     for port in range(last_port):
         this_port = world.free_at_min[tile_index, port]

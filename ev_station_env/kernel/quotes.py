@@ -17,9 +17,9 @@ from ev_station_env.kernel.state import (
     FREE_SLOT_MIN,
     HIDDEN,
     QUARTER_MIN,
-    BeyondPaper,
     Power,
     Store,
+    Variety,
     World,
 )
 
@@ -53,26 +53,22 @@ def seen_calendar(car: Record) -> Calendar:
 
 
 @inlined
-def chance_to_stay(traits: Record, price: float, delay_min: float) -> Any:
-    """The chance that a driver of a class accepts this price and this delay."""
-    accepts = drivers.chance_to_accept(price, traits.walk_away_price, traits.walk_away_steepness)
-    return accepts * drivers.chance_to_wait(delay_min, traits.patience_min)
-
-
-@inlined
-def _seen_chance_to_stay(
-    beyond_paper: BeyondPaper | None, today: int, traits: Record, price: float, delay_min: float
+def _seen_chance_to_accept(
+    world: World, variety: Variety | None, today: int, traits: Record, price: float
 ) -> Any:
-    """The mean of `chance_to_stay` over the kinds of day that look like today."""
-    if beyond_paper is None:
+    """The mean of `chance_to_accept` over the kinds of day that look like today."""
+    if variety is None:
         return 1.0
+    if not world.site[0].has_markets:
+        return drivers.chance_to_accept(traits, world.curves, price)
     chance = 0.0
     total_share = 0.0
-    for kind in range(len(beyond_paper.day_kinds)):
-        day = beyond_paper.day_kinds[kind]
-        if day.seen_day == beyond_paper.day_kinds[today].seen_day:
+    for kind in range(len(variety.day_kinds)):
+        day = variety.day_kinds[kind]
+        if day.seen_day == variety.day_kinds[today].seen_day:
             share = max(day.share, 1e-100)  # Another station's day may have no share here.
-            chance += share * chance_to_stay(traits, price / day.walk_away_scale, delay_min)
+            felt_price = price * day.felt_per_price
+            chance += share * drivers.chance_to_accept(traits, world.curves, felt_price)
             total_share += share
     return chance / total_share
 
@@ -103,14 +99,11 @@ def quote_car(
         share = traits.share if driver == HIDDEN else 1.0
         delay_min = wait_min + sale.slowed_min
         staying_share = share
-        if site.has_markets:
+        if site.may_leave:
             today = calendar.today
-            staying_share *= _seen_chance_to_stay(
-                world.beyond_paper, today, traits, price, delay_min
-            )
-        elif site.may_leave:
-            staying_share *= chance_to_stay(traits, price, delay_min)
-        reward = sale.cash - money.delay_cost(site, now_min, delay_min)
+            staying_share *= _seen_chance_to_accept(world, world.variety, today, traits, price)
+            staying_share *= drivers.chance_to_wait(traits, world.curves, delay_min)
+        reward = sale.cash - money.delay_cost_before_close(site, world.curves, now_min, delay_min)
         gain += staying_share * (reward + site.rejection_penalty)
         chance += staying_share
         buying_share += share
@@ -169,7 +162,7 @@ def _likely_promises(
     # The quarter-hour under way is taken to have begun as it goes on.
     for minute in range(now_minute - now_minute % QUARTER_MIN, until_minute):
         day = minute // DAY_MIN
-        kind = kind_on(world.beyond_paper, seen_calendar(car), day)
+        kind = kind_on(world.variety, seen_calendar(car), day)
         sun_kwh = power.rates[kind, minute - day * DAY_MIN].sun_kwh
         ahead_min = max(minute - now_minute, 0)
         if ahead_min < seen_min:

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ev_station_env.arrays import Array, Floats
-from ev_station_env.kernel.arrivals import advance
 from ev_station_env.kernel.calendar import calendar_of
 from ev_station_env.kernel.compiling import inlined, nonallocating
 from ev_station_env.kernel.episodes import begin
@@ -13,10 +12,9 @@ from ev_station_env.kernel.memories import log_pace, stair_step
 from ev_station_env.kernel.money import integral_until
 from ev_station_env.kernel.numerics import unsigned
 from ev_station_env.kernel.power.promises import promised_within, promises_of
-from ev_station_env.kernel.queues import admit
 from ev_station_env.kernel.quotes import quote_car
 from ev_station_env.kernel.records import Record, record
-from ev_station_env.kernel.sale import offer
+from ev_station_env.kernel.sale import sell
 from ev_station_env.kernel.state import (
     CHARGED,
     DAY_MIN,
@@ -29,6 +27,7 @@ from ev_station_env.kernel.state import (
     World,
     lanes_of,
 )
+from ev_station_env.kernel.stepping import advance
 
 # A rule's price may follow the power promised for this many minutes ahead.
 LOAD_WINDOW_MIN = 30
@@ -82,10 +81,12 @@ class PostedRule(NamedTuple):
     by_period: Array  # RULE, for each of `World.periods`
     surcharges: Floats  # For each number of cars present
     by_class: Floats  # What each class of drivers pays on top
+    has_timers: bool
     # (LANES, a power of two): room for a ring of the times at which each station's timers run
-    # out, in ascending order. Rings of one entry mean that the rule has no timers.
+    # out, in ascending order.
     timers_min: Floats
-    memories: Array  # (LANES,) MEMORY, or (0,) if the rule has none
+    has_memory: bool
+    memories: Array  # (LANES,) MEMORY
     usual_cars: Floats  # (DAY_MIN + 1,): the mean day's arrivals up to each minute
 
 
@@ -104,9 +105,8 @@ def play_rule(world: World, rule: PostedRule, totals: Array) -> None:
         while any_car:
             advance(world, tile_index)
             _post_prices(world, rule, tile_index, tile_totals)
-            offer(world, tile_index)
+            sell(world, tile_index)
             any_car = _add_up(rule, tile, lanes, tile_totals)
-            admit(world, tile_index)
 
 
 @inlined
@@ -115,7 +115,6 @@ def _post_prices(world: World, rule: PostedRule, tile_index: int, totals: Array)
     site = world.site[0]
     tile = world.tiles[tile_index]
     first_free_min = world.free_at_min[tile_index, 0]
-    has_timers = rule.timers_min.shape[1] > 1
     for lane in range(lanes_of(world, tile_index)):
         terms = rule.by_period[unsigned(tile.period[lane])]
         station = tile_index * LANES + lane
@@ -128,12 +127,12 @@ def _post_prices(world: World, rule: PostedRule, tile_index: int, totals: Array)
         price += rule.by_class[unsigned(max(tile.driver[lane], 0))]
         if terms.per_kw:
             price += terms.per_kw * _load_kw(world.power, tile, lane, station)
-        if len(rule.memories):
+        if rule.has_memory:
             price *= _remembered_factor(rule, tile, lane)
         price = min(max(price, site.price_min), site.price_max)
 
         running_timers = 0
-        if has_timers:
+        if rule.has_timers:
             running_timers = _count_timers(rule.timers_min[lane], totals[lane], now_min)
         passes = tile.driver[lane] != NO_CAR
         passes &= wait_min <= terms.longest_wait_min
@@ -177,12 +176,11 @@ def _remembered_factor(rule: PostedRule, tile: Record, lane: int) -> Any:
 @inlined
 def _add_up(rule: PostedRule, tile: Record, lanes: int, totals: Array) -> bool:
     """Count each station's sale and start its timer. Gives whether any station had a car."""
-    has_timers = rule.timers_min.shape[1] > 1
     any_car = False
     for lane in range(lanes):
         total = totals[lane]
         outcome = tile.outcome[lane]
-        if has_timers and outcome == CHARGED:
+        if rule.has_timers and outcome == CHARGED:
             hold_min = rule.by_period[unsigned(tile.period[lane])].hold_min
             _start_timer(rule.timers_min[lane], total, tile.now_min[lane] + hold_min)
         total.profit += tile.reward[lane]

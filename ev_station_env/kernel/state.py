@@ -6,6 +6,8 @@ import numpy as np
 
 from ev_station_env.arrays import Array, Bools, Floats, Floats32, Ints
 from ev_station_env.kernel.compiling import inlined
+from ev_station_env.kernel.curves import Curves
+from ev_station_env.kernel.drivers import TRAIT_FIELDS
 from ev_station_env.kernel.numerics import unsigned
 from ev_station_env.kernel.records import Record, record
 
@@ -28,13 +30,14 @@ NEXT_STEP, SAME_STEP, NO_RESET = range(3)
 # What became of a car
 OUTCOMES = ("none", "charged", "turned_away", "no_space", "left_on_price", "left_on_wait")
 NO_OUTCOME, CHARGED, TURNED_AWAY, NO_SPACE, LEFT_ON_PRICE, LEFT_ON_WAIT = range(len(OUTCOMES))
-# The parts of `BeyondPaper.outlook`
+# The parts of `Variety.outlook`
 TODAY, TOMORROW, REPEATED_DAY = range(3)
 
 NO_CAR = -1  # The arriving car's class, once the station has closed
 HIDDEN = -1  # A class or a kind of day that a policy is not told
 
-TILE = record(
+# The stream of cars, which no action affects. `arrivals` writes no other field.
+_STREAM_FIELDS = (
     # The episode
     ("seed", np.uint64),  # With `episode`, it fixes every draw
     ("episode", np.int64),  # The number of the next episode to begin
@@ -53,6 +56,19 @@ TILE = record(
     ("today", np.int64),  # This day's kind
     ("tomorrow", np.int64),  # The next day's kind
     ("day_key", np.uint64),  # The kinds of all days are drawn from it
+    # The arriving car
+    ("driver", np.int64),  # Its class, or NO_CAR
+    *TRAIT_FIELDS,
+    ("min_per_kwh", np.float64),  # The time that a kWh takes at its highest power
+    ("stay_min", np.float64),  # The least time for which it keeps its port
+    ("felt_per_price", np.float64),  # The inverse of today's `walk_away_scale`
+    ("accepted_share", np.float64),  # In a replay, the share that accepted the logged price; or 1
+    # Uniform draws. Its driver stays as long as the chances to accept and to wait are above them.
+    ("price_draw", np.float64),
+    ("patience_draw", np.float64),
+)
+# The station that serves them
+_STATION_FIELDS = (
     # The cars on the site
     ("present", np.int64),  # How many are at a port or waiting
     ("queue_length", np.int64),  # How many are waiting
@@ -67,23 +83,11 @@ TILE = record(
     ("store_kwh", np.float64),
     ("store_quarter_kwh", np.float64),
     ("coming_cost", np.float64),
-    # The arriving car. Its class's traits are copied here, where vector loops can read them.
-    ("driver", np.int64),  # Its class, or NO_CAR
-    ("choke_price", np.float64),
-    ("kwh_per_log", np.float64),
-    ("battery_kwh", np.float64),
-    ("min_per_kwh", np.float64),
-    ("walk_away_price", np.float64),
-    ("walk_away_steepness", np.float64),
-    ("patience_min", np.float64),
-    ("stay_min", np.float64),
-    ("accepted_share", np.float64),  # In a replay, the share that accepted the logged price; or 1
     # What the last car said to its price
     ("answered_price", np.float64),  # 0 if there was none, or it was turned away or had no space
     ("refused", np.int64),  # Whether it left on that price
     # The latest sale
     ("price", np.float64),  # The quote, or infinity to turn the car away
-    ("longest_delay_min", np.float64),  # The most that this driver will bear
     ("outcome", np.int64),  # An index into OUTCOMES
     ("energy_kwh", np.float64),  # What it buys
     ("start_min", np.float64),  # When it gets a port
@@ -95,16 +99,18 @@ TILE = record(
     ("demand_cost", np.float64),  # What it adds to the demand charge
     ("cash", np.float64),  # Its payment, less the energy's cost and `demand_cost`
     ("reward", np.float64),  # The cash less the penalties
-    # Room to work in, from one loop to the next
+)
+# Room to work in, from one loop to the next
+_SCRATCH_FIELDS = (
     ("scratch", np.float64),
     ("listed", np.int64),  # The lanes that a loop of its own is to visit
     ("feature", np.float32),  # One column of the observation
-    shape=(LANES,),
 )
+TILE = record(*_STREAM_FIELDS, *_STATION_FIELDS, *_SCRATCH_FIELDS, shape=(LANES,))
 
 
-class BeyondPaper(NamedTuple):
-    """What a scenario with any key beyond the paper's adds."""
+class Variety(NamedTuple):
+    """Kinds of day. Only a world that has this has drivers who leave, or cars that stay."""
 
     day_kinds: Array  # (kinds,) DAY_KIND
     # (3, kinds, DAY_MIN, an even number): the features that look ahead, by the minute of the day.
@@ -140,6 +146,12 @@ class Power(NamedTuple):
     store: Store | None
 
 
+class OneLane(NamedTuple):
+    """It marks a lone station. The stages are compiled for one lane, and their loops vanish."""
+
+    lanes: int = 1
+
+
 class World(NamedTuple):
     """A scenario and a batch of its stations. Station i is lane i % LANES of tile i // LANES."""
 
@@ -154,20 +166,18 @@ class World(NamedTuple):
     tiles: Array  # (tiles,) TILE
     free_at_min: Floats  # (tiles, ports, LANES): when the ports come free, earliest first
     queue_min: Floats  # (stations, ring): when the waiting cars get their ports
-    batched: bool | None  # None compiles the stages for one lane, which makes their loops vanish
-    beyond_paper: BeyondPaper | None
+    # The optional parts
+    one_lane: OneLane | None
+    variety: Variety | None
+    curves: Curves | None
     power: Power | None
 
-    @property
-    def variant(self) -> tuple[bool, ...]:
-        """Worlds of one variant have one type, and share their machine code."""
-        if self.power is None:
-            return (self.beyond_paper is None,)
-        return (
-            self.beyond_paper is None,
-            self.power.smart_charging is None,
-            self.power.store is None,
-        )
+
+def variant_of(part: object) -> object:
+    """Which optional parts a world has. Worlds of one variant share their machine code."""
+    if isinstance(part, tuple):
+        return tuple(variant_of(each) for each in part)
+    return part is None
 
 
 class Outcomes(NamedTuple):
@@ -184,8 +194,8 @@ class Outcomes(NamedTuple):
 
 
 @inlined
-def _lanes(batched: bool | None, stations_left: int) -> int:
-    if batched is None:
+def _lanes(one_lane: OneLane | None, stations_left: int) -> int:
+    if one_lane is not None:
         return 1
     return min(stations_left, LANES)
 
@@ -193,7 +203,7 @@ def _lanes(batched: bool | None, stations_left: int) -> int:
 @inlined
 def lanes_of(world: World, tile_index: int) -> int:
     """The number of stations in a tile. The last tile may not be full."""
-    return _lanes(world.batched, len(world.queue_min) - tile_index * LANES)
+    return _lanes(world.one_lane, len(world.queue_min) - tile_index * LANES)
 
 
 @inlined

@@ -3,12 +3,18 @@
 import numpy as np
 
 from ev_station_env.arrays import Bools, Floats, Floats32
-from ev_station_env.kernel.arrivals import advance, copy_logged_traits, copy_traits, set_clock
-from ev_station_env.kernel.compiling import inlined, nonallocating
+from ev_station_env.kernel.arrivals import (
+    bring_next_cars,
+    copy_logged_traits,
+    copy_traits,
+    set_clock,
+)
+from ev_station_env.kernel.compiling import inlined, nonallocating, subroutine
 from ev_station_env.kernel.episodes import begin
 from ev_station_env.kernel.observing import observe
-from ev_station_env.kernel.queues import admit
-from ev_station_env.kernel.sale import offer
+from ev_station_env.kernel.power import storage
+from ev_station_env.kernel.queues import count_present, start_waiting_cars
+from ev_station_env.kernel.sale import sell
 from ev_station_env.kernel.state import (
     ENDED,
     LANES,
@@ -17,12 +23,35 @@ from ev_station_env.kernel.state import (
     RUNNING,
     SAME_STEP,
     Outcomes,
+    Power,
     World,
     lanes_of,
 )
 
 # The two values of an action
 ADMIT, PRICE_LEVEL = range(2)
+
+
+@subroutine
+def advance(world: World, tile_index: int) -> None:
+    """Bring each moving station's next car, and the station up to that car's time."""
+    bring_next_cars(world, world.tiles[tile_index], lanes_of(world, tile_index))
+    catch_up(world, tile_index)
+
+
+@inlined
+def catch_up(world: World, tile_index: int) -> None:
+    """Do what has happened at the stations by the time that their clocks show."""
+    lanes = lanes_of(world, tile_index)
+    start_waiting_cars(world, tile_index, lanes)
+    count_present(world, tile_index, lanes)
+    _run_stores(world, world.power, tile_index)
+
+
+@inlined
+def _run_stores(world: World, power: Power | None, tile_index: int) -> None:
+    if power is not None:
+        storage.run_until_now(world, power.store, tile_index)
 
 
 @nonallocating
@@ -45,14 +74,14 @@ def restore(world: World) -> None:
         tile = world.tiles[tile_index]
         for lane in range(lanes_of(world, tile_index)):
             tile.arrivals_per_min[lane] = world.periods[tile.period[lane]].arrivals_per_min
-            if len(world.day_starts) > 1:
-                copy_logged_traits(world, world.beyond_paper, tile, lane)
+            if world.site[0].replayed:
+                copy_logged_traits(world, world.variety, tile, lane)
             else:
-                copy_traits(world, world.beyond_paper, tile, lane)
+                copy_traits(world, world.variety, tile, lane)
 
 
 @inlined
-def _price_at(level: float, price_min: float, price_max: float) -> float:
+def price_at(level: float, price_min: float, price_max: float) -> float:
     """From [-1, 1] onto the price range, exactly at both ends."""
     if level >= 1.0:
         return price_max
@@ -70,10 +99,9 @@ def step_one(
     site = world.site[0]
     tile = world.tiles[0]
     time_min = tile.now_min[0]
-    price = _price_at(price_level, site.price_min, site.price_max)
+    price = price_at(price_level, site.price_min, site.price_max)
     tile.price[0] = price if admit_level > 0.0 else np.inf
-    offer(world, 0)
-    admit(world, 0)
+    sell(world, 0)
     advance(world, 0)
     observe(world, 0, observation.reshape((1, len(observation))))
     terminated = tile.driver[0] == NO_CAR
@@ -117,11 +145,10 @@ def step_many(
         tile_actions = actions[first:]
         prices = out.price[first:]
         for lane in range(lanes):
-            price = _price_at(tile_actions[lane, PRICE_LEVEL], price_min, price_max)
+            price = price_at(tile_actions[lane, PRICE_LEVEL], price_min, price_max)
             prices[lane] = price
             tile.price[lane] = price if tile_actions[lane, ADMIT] > 0.0 else np.inf
-        offer(world, tile_index)
-        admit(world, tile_index)
+        sell(world, tile_index)
         _copy_lanes(tile.now_min, out.time_min[first:], lanes)
         _copy_lanes(tile.reward, out.reward[first:], lanes)
         _copy_lanes(tile.energy_kwh, out.energy_kwh[first:], lanes)

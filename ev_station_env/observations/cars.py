@@ -8,15 +8,18 @@ from ev_station_env.scenario.keys import CLASS_KEYS
 
 
 def car_features(scenario: Scenario, scale_min: float) -> dict[str, Floats]:
-    """Each `car_...` feature's value for each class, whether or not a policy is shown it."""
+    """Each `car_...` feature's value for each class, whether or not a policy is shown it.
 
-    def trait(key: str) -> Floats:
-        return np.array([getattr(driver, key) or np.inf for driver in scenario.drivers])
+    They show the keys of the formulas. Classes that differ in other keys differ in `car_class`.
+    """
+
+    def trait(key: str, unset: float = np.inf) -> Floats:
+        return np.array([getattr(driver, key) or unset for driver in scenario.drivers])
 
     features = {
         "car_battery": by_largest(trait("battery_kwh")),
-        "car_utility": by_largest(trait("full_utility")),
-        "car_beta": by_largest(trait("beta_per_kwh")),
+        "car_utility": by_largest(trait("full_utility", unset=0)),
+        "car_beta": by_largest(trait("beta_per_kwh", unset=0)),
         "car_power": scenario.power_kw / scenario.port_power_kw,
     }
     if scenario.uses_any(CLASS_KEYS):

@@ -130,7 +130,7 @@ class Observations:
 
     @cached_property
     def outlook(self) -> Floats32:
-        """The features that look ahead, as the kernel's `BeyondPaper` has them."""
+        """The features that look ahead, as the kernel's `Variety` has them."""
         return outlook.tabulate(self.scenario.timetable, list(self._windows.values()))
 
     def space(self) -> Box:

@@ -40,7 +40,7 @@ def slots(name: str, values: Floats) -> dict[str, Window]:
 
 
 def tabulate(table: Timetable, features: list[Window]) -> Floats32:
-    """The table of `BeyondPaper.outlook`."""
+    """The table of `Variety.outlook`."""
     outlook = np.zeros((3, len(table.day_shares), DAY_MIN, len(features)))
     for column, window in enumerate(features):
         integrals = np.array([table.integrals_by_minute(row) for row in window.values])

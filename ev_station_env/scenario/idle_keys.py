@@ -45,7 +45,7 @@ def to_warn_of(content: Mapping[str, Any]) -> list[str]:
     traffic_by_day = any("arrival_scale" in day or "arrivals_per_hour" in day for day in days)
     if "traffic_known" in content and not traffic_by_day:
         faults.append("traffic_known = false hides nothing without days that differ in traffic")
-    if content["wait_penalty_exponent"] != 1 and not content["wait_penalty_per_min"]:
+    if content["wait_penalty_exponent"] != 1 and not content.get("wait_penalty_per_min"):
         faults.append("wait_penalty_exponent does nothing while wait_penalty_per_min is 0")
     for number, driver in enumerate(content["drivers"]):
         if "arrival_soc" in driver and "charging_curve" not in driver:

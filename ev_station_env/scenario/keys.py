@@ -3,9 +3,16 @@
 # Keys that change nothing in an episode.
 LABELS = ("format", "name", "currency", "flat_price", "log")
 
+# With any of these, a driver may leave on the price, or on the delay. They act only through
+# `kernel.drivers`, so the solver, the belief and the tuners take in whatever is listed here.
+PRICE_KEYS = ("walk_away_price", "acceptance_curve")
+LEAVING_KEYS = (*PRICE_KEYS, "patience_min", "patience_curve")
+# With any of these, revenue may have corners and several peaks.
+PRICE_CURVE_KEYS = ("demand_curve", "acceptance_curve")
+CURVE_KEYS = (*PRICE_CURVE_KEYS, "patience_curve", "wait_penalty_curve")
 # Keys of a driver class that the paper's model does not have. With any of them, a policy that
 # knows the class sees more of the car.
-CLASS_KEYS = ("walk_away_price", "patience_min", "charging_curve")
+CLASS_KEYS = (*LEAVING_KEYS, "demand_curve", "charging_curve")
 # With any of these, a car's charge or its cost depends on what the other cars draw.
 SHARED_POWER_KEYS = (
     "solar_kw",

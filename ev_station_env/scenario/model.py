@@ -16,12 +16,15 @@ from pydantic.dataclasses import dataclass
 from ev_station_env.arrays import Array, Floats
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
+from ev_station_env.kernel import money
+from ev_station_env.kernel.curves import Curves
 from ev_station_env.kernel.power.curves import most_minutes, pack_curves, usual_minutes
 from ev_station_env.kernel.power.promises import HORIZON_MIN
 from ev_station_env.kernel.state import DAY_MIN
 from ev_station_env.scenario import idle_keys, keys, sources
+from ev_station_env.scenario.curves import PenaltyCurve, check_one_way
 from ev_station_env.scenario.days import Day, Period, by_day, reordered
-from ev_station_env.scenario.drivers import STEEPNESS, Driver
+from ev_station_env.scenario.drivers import STEEPNESS, Driver, best_price_on_curves, curves_of
 from ev_station_env.scenario.log_settings import LogSettings
 from ev_station_env.scenario.timetable import Timetable
 from ev_station_env.scenario.validation import (
@@ -54,8 +57,8 @@ _MONTH_HOURS = 720
 class Scenario:
     """Everything that defines an episode. It is frozen; make one, or a changed copy, with `load`.
 
-    The fields are the keys of a scenario file. The manual's pages "Scenarios" and "Beyond the
-    paper" give each one's meaning, unit and limits.
+    The fields are the keys of a scenario file. The manual's page "Scenarios" gives
+    each one's meaning, unit and limits.
     """
 
     format: Whole = FORMAT
@@ -64,8 +67,9 @@ class Scenario:
     ports: Annotated[Whole, Field(ge=1, le=MAX_PORTS)]
     port_power_kw: Positive
     parking_spaces: Annotated[Whole, Field(ge=1, le=MAX_SPACES)]
-    wait_penalty_per_min: NonNegative
+    wait_penalty_per_min: NonNegative | None = None
     wait_penalty_exponent: Annotated[Number, Field(ge=1, le=5)] = 1.0
+    wait_penalty_curve: PenaltyCurve | None = None
     rejection_penalty: NonNegative = 0.0
     start: Clock = "00:00"
     hours: Annotated[Number, Field(ge=0.001, le=MAX_HOURS)] = 24.0
@@ -172,6 +176,7 @@ class Scenario:
                 f"parking_spaces ({self.parking_spaces}) must be at least ports ({self.ports}): "
                 "a charging car takes a space"
             )
+        self._check_wait_penalty()
         self._order_periods()
         self._check_traffic()
         self._check_markets()
@@ -179,6 +184,14 @@ class Scenario:
         self._check_price_range()
         self._check_horizon()
         return self
+
+    def _check_wait_penalty(self) -> None:
+        replaced = {"wait_penalty_per_min": None, "wait_penalty_exponent": 1}
+        check_one_way(self, "wait_penalty_curve", replaced)
+        if self.wait_penalty_per_min is None and self.wait_penalty_curve is None:
+            raise ValueError(
+                "wait_penalty_per_min is missing, and so is a wait_penalty_curve in its place"
+            )
 
     def _order_periods(self) -> None:
         """Put the periods in the order that an episode meets them, whatever the order given."""
@@ -199,11 +212,13 @@ class Scenario:
             )
 
     def _check_markets(self) -> None:
-        if "walk_away_price" in self.keys_in_use:
+        if self.uses_any(keys.PRICE_KEYS):
             return
         for key in ("walk_away_scale", "walk_away_known"):
             if key in self.keys_in_use:
-                raise ValueError(f"{key} needs a class of drivers with a walk_away_price")
+                raise ValueError(
+                    f"{key} needs a class of drivers with a walk_away_price or an acceptance_curve"
+                )
 
     def _check_storage(self) -> None:
         if not self.storage_kwh:
@@ -217,6 +232,10 @@ class Scenario:
 
     def _check_price_range(self) -> None:
         low, high = self.price_range
+        if high == np.inf:
+            raise ValueError(
+                "price_max is needed: by these curves, some drivers still buy at any price"
+            )
         if low > high:
             top = "the highest choke price" if self.price_max is None else "price_max"
             raise ValueError(f"price_min ({low:g}) is above {top} ({high:g})")
@@ -274,8 +293,11 @@ class Scenario:
             high = max(driver.last_price for driver in drivers)
         if self.price_min is not None:
             return self.price_min, high
-        cost = self.timetable.cheapest_kwh(self.export_price_per_kwh)
-        low = min(float(driver.monopoly_price(cost)) for driver in drivers)
+        cost = np.array(self.timetable.cheapest_kwh(self.export_price_per_kwh))
+        if self.uses_any(keys.PRICE_CURVE_KEYS):
+            low = min(float(best_price_on_curves(driver, cost, high)) for driver in drivers)
+        else:
+            low = min(float(driver.monopoly_price(cost)) for driver in drivers)
         return min(low, high), high
 
     @property
@@ -387,6 +409,15 @@ class Scenario:
     def demand_kwh(self, price: ArrayLike) -> Floats:
         """What a driver buys at each `price` for a kWh, with a row for each class."""
         return np.array([driver.demand_kwh(price) for driver in self.drivers])
+
+    def delay_cost(self, delay_min: ArrayLike) -> Floats:
+        """What each delay of one car costs the station."""
+        delays_min = np.asarray(delay_min, np.float64)
+        return np.asarray(money.delay_cost(self, self._own_curves, delays_min))
+
+    @cached_property
+    def _own_curves(self) -> Curves | None:
+        return curves_of([], self.wait_penalty_curve)
 
     def charge_min(self, energy_kwh: ArrayLike) -> Floats:
         """How long each class charges for its row of `energy_kwh`, were there no grid limit."""

@@ -55,7 +55,7 @@ def refuse_own_behaviour(table: object) -> None:
         raise InputError(
             f"{type(table).__name__} replaces {', '.join(sorted(replaced))} of "
             f"{ours[0].__name__}, which cannot take effect: the compiled simulator reads only a "
-            "scenario's keys"
+            "scenario's keys. Give a behaviour of your own as a curve: see ev_station_env.curve"
         )
 
 

@@ -19,15 +19,16 @@ from ev_station_env.kernel.state import (
     DAY_MIN,
     LANES,
     TILE,
-    BeyondPaper,
     Power,
     SmartCharging,
     Store,
+    Variety,
     World,
 )
 from ev_station_env.observations import Observations
 from ev_station_env.replay import Replay
 from ev_station_env.scenario import Scenario
+from ev_station_env.scenario.drivers import curves_of, traits_of
 
 MAX_MINUTES_IN_BATCH = 2**29
 _CACHE_LINE_BYTES = 64
@@ -44,14 +45,14 @@ def build_world(
     table = scenario.timetable
     tiles = math.ceil(count / LANES)
     logged, day_starts = _logged_cars(scenario, replay)
-    beyond_paper = bool(scenario.keys_beyond_paper) or logged["stay_min"].any()
+    has_variety = bool(scenario.keys_beyond_paper) or logged["stay_min"].any()
     # Beyond the paper, days may differ, so the period that spans the change of day is cut there.
-    lead_min = 0 if beyond_paper else table.lead_min
+    lead_min = 0 if has_variety else table.lead_min
     periods = _periods(observations, cut_min=table.lead_min - lead_min)
     periods_per_day = len(periods) // len(table.day_shares)
     costs = _with_mean_day(table.costs_by_day, table.energy_cost_per_kwh)
     world = World(
-        site=_site(observations, periods_per_day, lead_min, replay),
+        site=_site(observations, periods_per_day, lead_min, replay, metered),
         periods=periods,
         drivers=_drivers(observations),
         cost_integrals=np.array([table.integrals_by_minute(row) for row in costs]),
@@ -60,8 +61,9 @@ def build_world(
         tiles=_aligned_zeros((tiles,), TILE),
         free_at_min=_aligned_zeros((tiles, scenario.ports, LANES), np.dtype(np.float64)),
         queue_min=np.zeros((count, scenario.parking_spaces - scenario.ports + 1)),
-        batched=True,
-        beyond_paper=_beyond_paper(observations) if beyond_paper else None,
+        one_lane=None,
+        variety=_variety(observations) if has_variety else None,
+        curves=curves_of(scenario.drivers, scenario.wait_penalty_curve),
         power=_power(scenario, replay, count, metered) if scenario.has_power else None,
     )
     if scenario.storage_kwh:
@@ -72,6 +74,7 @@ def build_world(
 def without_replay(world: World) -> World:
     """The same stations, with Poisson arrivals from now on."""
     site = world.site.copy()
+    site["replayed"] = False
     site["logged_price"] = 0.0
     return world._replace(site=site, logged=world.logged[:0], day_starts=np.zeros(1, np.int64))
 
@@ -140,7 +143,11 @@ def _shares_below(shares: Floats) -> Floats:
 
 
 def _site(
-    observations: Observations, periods_per_day: int, lead_min: int, replay: Replay | None
+    observations: Observations,
+    periods_per_day: int,
+    lead_min: int,
+    replay: Replay | None,
+    metered: bool,
 ) -> Array:
     scenario = observations.scenario
     price_min, price_max = scenario.price_range
@@ -154,6 +161,9 @@ def _site(
         price_max=price_max,
         may_leave=any(driver.may_leave for driver in scenario.drivers),
         has_markets="walk_away_scale" in scenario.keys_in_use,
+        several_classes=len(scenario.drivers) > 1,
+        replayed=replay is not None,
+        metered=metered,
         logged_price=0.0 if replay is None else replay.accepted_price(scenario),
         limit_kwh=(scenario.grid_limit_kw or np.inf) / 60,
         store_flow_kwh=scenario.store_kw / 60,
@@ -206,27 +216,28 @@ def _drivers(observations: Observations) -> Array:
     seen_features[:, : observations.seen_cars.shape[1]] = observations.seen_cars
     return _records(
         parameters.DRIVER,
-        classes,
+        [traits_of(driver) for driver in classes],
+        number=range(len(classes)),
         share=scenario.shares,
         share_below=_shares_below(scenario.shares),
-        kwh_per_log=[1 / driver.beta_per_kwh for driver in classes],
+        stay_min=scenario.stays_min,
         min_per_kwh=60 / scenario.power_kw,
         seen_features=seen_features,
     )
 
 
-def _beyond_paper(observations: Observations) -> BeyondPaper:
+def _variety(observations: Observations) -> Variety:
     shares = observations.scenario.timetable.day_shares
     day_kinds = _records(
         parameters.DAY_KIND,
         range(len(shares)),
         share=shares,
         share_below=_shares_below(shares),
-        walk_away_scale=observations.scenario.walk_away_scales,
+        felt_per_price=1 / observations.scenario.walk_away_scales,
         seen_day=observations.seen_days,
         seen_market=observations.seen_markets,
     )
-    return BeyondPaper(day_kinds, observations.outlook)
+    return Variety(day_kinds, observations.outlook)
 
 
 def _power(scenario: Scenario, replay: Replay | None, count: int, metered: bool) -> Power:

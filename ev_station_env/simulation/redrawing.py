@@ -61,8 +61,8 @@ def _change_today(stations: Stations, kind: int) -> None:
 
 
 def _change_other_days(stations: Stations, random_bits: np.uint64) -> None:
-    beyond_paper = stations.world.beyond_paper
-    if beyond_paper is not None:
+    variety = stations.world.variety
+    if variety is not None:
         day, today, tomorrow = (stations.field(name)[0] for name in ("day", "today", "tomorrow"))
-        key = key_for(beyond_paper, Calendar(day, today, tomorrow, random_bits))
+        key = key_for(variety, Calendar(day, today, tomorrow, random_bits))
         stations.set_field("day_key", np.uint64(key))

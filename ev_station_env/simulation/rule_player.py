@@ -75,14 +75,16 @@ class RulePlayer:
         stations = self._stations
         world = stations.world
         periods_of_day = world.periods["period"][: world.site[0].periods_per_day]
-        most_timers = int(terms["subprocesses"].max()) if terms["hold_min"].any() else 0
-        remembers = terms["stair_gain"].any() or terms["pace_power"].any()
+        has_timers = bool(terms["hold_min"].any())
+        most_timers = int(terms["subprocesses"].max()) if has_timers else 0
         rule = PostedRule(
             by_period=terms[:, periods_of_day].flatten(),
             surcharges=np.full(scenario.parking_spaces + 1, surcharges, np.float64),
             by_class=np.full(len(scenario.drivers), by_class, np.float64),
+            has_timers=has_timers,
             timers_min=np.zeros((LANES, 1 << most_timers.bit_length())),
-            memories=np.zeros(LANES if remembers else 0, MEMORY),
+            has_memory=bool(terms["stair_gain"].any() or terms["pace_power"].any()),
+            memories=np.zeros(LANES, MEMORY),
             usual_cars=self._usual_cars,
         )
         batches = np.zeros((self._batches, stations.count), TOTALS)

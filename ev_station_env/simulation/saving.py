@@ -54,7 +54,7 @@ def _saved_fields(world: World) -> list[str]:
     fields = ["seed", "episode", "phase", "stream", "next_logged", "last_logged"]
     fields += ["now_min", "period", "period_end_min", "driver"]
     fields += ["present", "queue_length", "queue_head", "next_start_min"]
-    if world.beyond_paper is not None:
+    if world.variety is not None:
         fields += ["choice_stream", "day", "today", "tomorrow", "day_key"]
     if world.site[0].answer_at != ABSENT:
         fields += ["answered_price", "refused"]

@@ -17,7 +17,7 @@ from ev_station_env.errors import InputError, whole_number
 from ev_station_env.kernel import charge, stepping
 from ev_station_env.kernel.compiling import specialised
 from ev_station_env.kernel.power.promises import value_promises
-from ev_station_env.kernel.state import ENDED, LANES, NO_CAR, SAME_STEP, Outcomes
+from ev_station_env.kernel.state import ENDED, LANES, NO_CAR, SAME_STEP, Outcomes, variant_of
 from ev_station_env.observations import Observations
 from ev_station_env.replay import Replay
 from ev_station_env.scenario import Scenario
@@ -54,6 +54,7 @@ class Stations:
         self.scenario = scenario
         self.observations = Observations(scenario)
         self.world = build_world(self.observations, self.count, replay, metered)
+        self.variant = variant_of(self.world)
         self.decided = np.ones(self.count, bool)  # Whether the latest step was not just a reset
         self.before_cut: list[Callable[[], None]] = []  # Told before `cut_short` ends episodes
 
@@ -83,7 +84,7 @@ class Stations:
         flags = np.full(self.count, chosen, bool)
         times_min = np.full(self.count, from_min, np.float64)
         arguments = (self.world, flags, times_min, observations)
-        reset = specialised(stepping.reset, *arguments, variant=self.world.variant)
+        reset = specialised(stepping.reset, *arguments, variant=self.variant)
         reset(*arguments)
         self._started = True
         return observations
@@ -109,7 +110,7 @@ class Stations:
             terminated=np.zeros(count, bool),
         )
         arguments = (self.world, actions, autoreset, observations, final, out)
-        step = specialised(stepping.step_many, *arguments, 0, 0, variant=self.world.variant)
+        step = specialised(stepping.step_many, *arguments, 0, 0, variant=self.variant)
         others = []
         for tiles in self._tiles_by_thread[1:]:
             others.append(_pool(os.getpid()).submit(step, *arguments, *tiles))

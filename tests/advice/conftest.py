@@ -17,5 +17,5 @@ def quick_study(few_cars, monkeypatch):
     unknown = Optimum(profit_per_hour=0, kind="upper_bound", error_per_hour=0, floor_per_hour=0)
     monkeypatch.setattr("ev_station_advice.optimum.rough_optimum", lambda scenario: unknown)
     monkeypatch.setattr("ev_station_advice.study.hold_out", lambda calibration: None)
-    monkeypatch.setattr("ev_station_env.logs.fitting.demand._CARS", 40_000)
+    monkeypatch.setattr("ev_station_advice.logs.fitting.demand._CARS", 40_000)
     monkeypatch.setattr("ev_station_cli.workers.worker_pools", lambda: nullcontext(lambda: None))

@@ -3,12 +3,13 @@
 from types import SimpleNamespace
 
 import pytest
-from advice import powered_sites as sites
 
 from ev_station_advice import advise
 from ev_station_advice.actions.ranking import ranked
 from ev_station_advice.pricing.verdict import is_worth_posting, recommended_kind
 from ev_station_advice.results import Action, Gain
+
+from support.simulators import powered_sites as sites
 
 TODAY = SimpleNamespace(cash_per_year=100_000, takings_per_year=250_000)
 

@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from formats.surface import paths
-from reports.reading import Page
 
 from baselines import Flat, Live, benchmark
 from ev_station_cli.benchmarking import Benchmark
 from ev_station_cli.seeded_names import names_by_seed
 from ev_station_env import TASKS, InputError
+
+from formats.surface import paths
+from support.pages import Page
 
 FORMATS = Path(__file__).parents[1] / "formats"
 T_OF_THREE_SEEDS = 4.303  # Student's 97.5% quantile for two degrees of freedom

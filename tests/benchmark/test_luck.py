@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from small_stations import CHOKE, steady
 
 from baselines import QBA, Flat, Random
 from baselines.benchmarking.controls import less_controls
@@ -13,6 +12,8 @@ from baselines.benchmarking.scores import ratio_over_runs
 from baselines.solver.lookahead import Lookahead
 from baselines.solver.optimum import fully_informed, optimum_and_policy
 from ev_station_env import Scenario, evaluate
+
+from support.scenarios import CHOKE, steady
 
 SMALL = {"battery_kwh": 20, "full_utility": 80, "beta_per_kwh": 0.2}
 LARGE = {"battery_kwh": 50, "full_utility": 200, "beta_per_kwh": 0.1}

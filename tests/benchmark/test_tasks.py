@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from agents.trained import load_agent
-from baselines import benchmark, cache, solve_optimum
+from baselines import QBA, benchmark, cache, solve_optimum
 from baselines.benchmarking import TUNED_RULES, Task
 from baselines.registry import rules_with_memory
 from ev_station_cli.policies import find_policy
-from ev_station_env import ALL_TASKS, InputError, Scenario
+from ev_station_env import ALL_TASKS, InputError, Scenario, evaluate
 
 ROOT = Path(__file__).parents[2]
 # A released task never changes.
@@ -64,9 +64,22 @@ def assert_ships(entries):
         shipped = cache.shipped()[key]
         assert shipped.keys() == entry.keys(), key
         # Another processor's rounding may end a search elsewhere, but at about the same profit.
-        for part in entry.keys() & {"gain_and_error", "profits", "price", "prices"}:
-            rel = 0.002 if part in ("gain_and_error", "profits") else 0.02
-            assert np.mean(shipped[part]) == pytest.approx(np.mean(entry[part]), rel=rel), key
+        for part in entry.keys() & {"gain_and_error", "profits"}:
+            assert np.mean(shipped[part]) == pytest.approx(np.mean(entry[part]), rel=0.002), key
+        for part in entry.keys() & {"price", "prices"}:
+            assert shipped[part] == pytest.approx(entry[part], rel=0.02), key
+        if "rule" in entry:  # Its first row holds the prices.
+            assert shipped["rule"][0] == pytest.approx(entry["rule"][0], rel=0.02), key
+
+
+@pytest.mark.parametrize("name", ["paper", "hub", "roadside", "plaza"])
+def test_each_shipped_price_belongs_to_its_period(name):
+    shipped = QBA(name)
+    result = evaluate(shipped, episodes=200)
+    for shift in (1, -1):
+        shifted = QBA(name, price=np.roll(shipped.prices, shift))
+        lead, ci95 = result.difference(evaluate(shifted, episodes=200))
+        assert lead > ci95
 
 
 @pytest.mark.long

@@ -10,12 +10,13 @@ import time
 from concurrent.futures import Future
 
 import pytest
-from commands.windows import contents, open_in_excel, press_ctrl_c_while_waiting
 
 from ev_station_cli import comparison, terminal
 from ev_station_cli.main import _app, main
 from ev_station_cli.stopping import sigterm_as_ctrl_c
 from ev_station_env import waiting
+
+from support.windows import contents, open_in_excel, press_ctrl_c_while_waiting
 
 SMALL = ["--set", "hours=2", "--set", "ports=2", "--episodes", 3]
 SWEEP = ["sweep", "qba:price=9", *SMALL, "--seeds", 1, "--jobs", 1]

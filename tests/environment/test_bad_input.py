@@ -8,11 +8,13 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import CONTINUOUS, DISCRETE, IDS, MIXED, episode, period
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 
 from ev_station_env import InputError, Replay, Scenario
+
+from support.playing import CONTINUOUS, DISCRETE, IDS, episode
+from support.scenarios import MIXED, period
 
 BAD_KEYS = [
     ({"prots": 3}, "'prots': did you mean 'ports'"),

@@ -6,13 +6,15 @@ import math
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.ledger import Ledger
-from environment.support import CONTINUOUS, DISCRETE, MIXED, column, play
 from scipy import stats
 
 from baselines import QBA, Greedy, Threshold
 from ev_station_env import InputError, Policy, Replay, Scenario, evaluate
 from ev_station_env.simulation.rule_player import RulePlayer
+
+from support.playing import CONTINUOUS, DISCRETE, column, play
+from support.scenarios import MIXED
+from support.simulators.ledger import Ledger
 
 # MIXED's periods, and the hours that its episode spends in each.
 HOURS = {"22:00": 1.25, "23:45": 1.25, "01:00": 1.5}

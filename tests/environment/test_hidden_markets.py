@@ -7,8 +7,6 @@ from itertools import repeat
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import CONTINUOUS, action, column, driver, episode, period, play
-from real_sites import CHOICE, CHOOSY
 
 from baselines import Flat
 from ev_station_env import (
@@ -24,6 +22,9 @@ from ev_station_env import (
     evaluate,
 )
 from ev_station_env.simulation.saving import load_stations, save_stations
+
+from support.playing import CONTINUOUS, action, column, episode, play
+from support.scenarios import CHOICE, CHOOSY, driver, period
 
 SCALES = (0.65, 0.8, 1.0, 1.25, 1.55)
 MARKET = CHOICE | {

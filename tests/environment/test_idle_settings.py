@@ -6,10 +6,12 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import CONTINUOUS, MIXED
 
 from ev_station_env import ALL_TASKS, InputError, Scenario, evaluate
 from ev_station_env.drivers import Driver
+
+from support.playing import CONTINUOUS
+from support.scenarios import MIXED
 
 MAKERS = [gym.make, lambda name: gym.make_vec(name, 2)]
 

@@ -7,10 +7,12 @@ from itertools import repeat
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import CONTINUOUS, IDS, MIXED, column, driver, episode, play
 from gymnasium.vector import AutoresetMode
 
 from ev_station_env import InputError, PortRent, Replay, VectorPortRent
+
+from support.playing import CONTINUOUS, IDS, column, episode, play
+from support.scenarios import MIXED, driver
 
 
 def rents(steps):

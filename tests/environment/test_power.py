@@ -8,21 +8,12 @@ from itertools import repeat
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import (
-    CONTINUOUS,
-    MIXED,
-    action,
-    column,
-    driver,
-    episode,
-    period,
-    play,
-    random_actions,
-)
-from real_sites import POWER, SHARED, random_site
 
 from baselines import Flat
 from ev_station_env import OUTCOMES, InputError, Policy, PortRent, Replay, Scenario, evaluate
+
+from support.playing import CONTINUOUS, action, column, episode, play, random_actions
+from support.scenarios import MIXED, POWER, SHARED, driver, period, random_site
 
 # Any price up to 2 buys a whole battery. At full power a kWh takes a minute.
 SITE = {

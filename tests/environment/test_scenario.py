@@ -5,9 +5,11 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import CONTINUOUS, MIXED, episode
 
 from ev_station_env import Scenario
+
+from support.playing import CONTINUOUS, episode
+from support.scenarios import MIXED
 
 FILE = """\
 ports = 2

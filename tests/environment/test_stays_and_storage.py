@@ -7,13 +7,14 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.site_model import Site
-from environment.support import CONTINUOUS, action, column, driver, episode, period, play
-from real_sites import POWER, SHARED
 
 from baselines import Flat
 from ev_station_env import InputError, Policy, PortRent, Replay, Scenario, evaluate
 from ev_station_env.simulation.saving import load_stations, save_stations
+
+from support.playing import CONTINUOUS, action, column, episode, play
+from support.scenarios import POWER, SHARED, driver, period
+from support.simulators.site_model import Site
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # Any price up to 2 buys a whole battery of 30 kWh. At full power a kWh takes a minute.

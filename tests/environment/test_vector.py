@@ -6,9 +6,11 @@ import pickle
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import CONTINUOUS, IDS, MIXED
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+
+from support.playing import CONTINUOUS, IDS
+from support.scenarios import MIXED
 
 # About three cars an episode, and now and then none.
 SHORT = {**MIXED, "hours": 0.2}

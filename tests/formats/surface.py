@@ -29,10 +29,12 @@ MODULES = [
     "baselines",
     "baselines.exact",
     "baselines.printed",
+    "baselines.reproduction",
     "agents.trained",
     "agents.training",
     "agents.vec_env",
     "ev_station_advice",
+    "ev_station_advice.logs",
     "ev_station_advice.results",
 ]
 # Named by the docs, by stored specs or by saved models, or handed to users' code.

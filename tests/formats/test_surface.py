@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from formats import surface
-from formats.surface import paths
 
 from agents.recipe import default_algorithm
 from ev_station_env import TASKS, Scenario
+
+from formats import surface
+from formats.surface import paths
 
 ROOT = Path(__file__).parents[2]
 RELEASES = sorted(file.parent for file in Path(__file__).parent.glob("*/surface.json"))
@@ -22,6 +23,12 @@ CHOSEN_BY_SCENARIO = {"algo KEYWORD_ONLY default 'ppo'": "algo KEYWORD_ONLY defa
 
 def stored(release, name):
     return json.loads((release / f"{name}.json").read_text())
+
+
+def now_optional(argument, arguments_now):
+    """An argument that was required may have gained a default."""
+    optional = argument.replace(" required", " default None")
+    return optional if optional in arguments_now else argument
 
 
 def positional(arguments):
@@ -35,6 +42,7 @@ def test_every_name_takes_the_arguments_that_it_took(release):
         for member, then in members.items():
             now = found[member]
             then = [CHOSEN_BY_SCENARIO.get(each, each) for each in then]
+            then = [now_optional(each, now) for each in then]
             assert set(then) <= set(now), (path, member)
             assert positional(now)[: len(positional(then))] == positional(then), (path, member)
             added = [each for each in set(now) - set(then) if each.endswith("required")]
@@ -88,8 +96,8 @@ def test_commands_give_every_key_file_and_column(release, command, cli, tmp_path
 
 @pytest.mark.long
 def test_claims_keep_their_keys(cli, monkeypatch):
-    monkeypatch.setattr("ev_station_cli.reproduction.experiments.OTHER_UTILITIES", ())
-    monkeypatch.setattr("ev_station_cli.reproduction.experiments.PROFILE_SUBPROCESSES", (4, 8))
+    monkeypatch.setattr("baselines.reproduction.experiments.OTHER_UTILITIES", ())
+    monkeypatch.setattr("baselines.reproduction.experiments.PROFILE_SUBPROCESSES", (4, 8))
     then, now = stored(RELEASES[0], "claims"), cli("reproduce", "--runs", 10, "--json").json()
     assert paths(then) <= paths(now)
     before, after = ({(c["key"], c["reading"]) for c in each["claims"]} for each in (then, now))

@@ -8,7 +8,6 @@ import zipfile
 import numpy as np
 import pytest
 import torch
-from real_sites import SHARED
 from scipy.stats import norm
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
@@ -19,6 +18,8 @@ from agents.process_state import private_process_state
 from agents.recipe import load_recipe
 from agents.trained import load_agent
 from ev_station_env import Scenario
+
+from support.scenarios import SHARED
 
 # Episodes so short that several end within a rollout
 SHORT = Scenario.load("paper", hours=1)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from learning.test_training import TINY, curve, interrupt_at, weights
 from stable_baselines3 import PPO
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
@@ -19,6 +18,8 @@ from agents.trained import load_agent
 from agents.training import resume, train
 from agents.training_env import TrainingVecEnv
 from ev_station_env import InputError, Scenario, WithBelief, evaluate
+
+from support.runs import TINY, curve, interrupt_at, weights
 
 # Episodes of about 30 cars, so that many end within a short run
 MARKET = Scenario.load("new-market", start="12:00", hours=2)

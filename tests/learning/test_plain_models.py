@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 import stable_baselines3
 import torch
-from environment.support import CONTINUOUS, DISCRETE
 from gymnasium import wrappers
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnvWrapper, VecNormalize
@@ -20,6 +19,8 @@ from agents.plain_models import load_model
 from agents.vec_env import StationVecEnv
 from ev_station_env import InputError, PortRent, Scenario, evaluate
 from ev_station_env.env import EVStationEnv
+
+from support.playing import CONTINUOUS, DISCRETE
 
 STATION = Scenario.load(hours=2, ports=2)
 SHIPPED = agents.trained._SHIPPED / "ppo" / "model.zip"

@@ -10,11 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from commands.windows import contents, open_in_excel, press_ctrl_c_while_waiting
 
 import agents.trained
 import agents.validating
 from ev_station_cli.reports import export
+
+from support.windows import contents, open_in_excel, press_ctrl_c_while_waiting
 
 FOLDER = "my runs/it's here"
 SMALL = ["--set", "hours=2", "--set", "ports=2", "--episodes", 20]

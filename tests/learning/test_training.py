@@ -5,7 +5,6 @@ import json
 import pickle
 import random
 import shutil
-import signal
 import zipfile
 from pathlib import Path
 
@@ -14,9 +13,7 @@ import numpy as np
 import pytest
 import stable_baselines3
 import torch
-from commands.windows import contents, open_in_excel
 from filelock import FileLock
-from real_sites import SHARED
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from agents.recipe import load_recipe
@@ -25,31 +22,11 @@ from agents.training import resume, train
 from ev_station_env import InputError, Scenario, evaluate
 from ev_station_env.seeds import private_seed
 
+from support.runs import TINY, curve, interrupt_at, weights
+from support.scenarios import SHARED
+from support.windows import contents, open_in_excel
+
 SHORT = Scenario.load("paper", hours=4)
-COMMON = {"steps": 4096, "num_envs": 32, "validations": 4, "validation_cars": 1500}
-OFF_POLICY = {**COMMON, "learning_starts": 512, "buffer_size": 2048, "batch_size": 64}
-TINY = {
-    "ppo": {**COMMON, "n_steps": 8, "batch_size": 128},
-    "dqn": {**OFF_POLICY, "target_update_interval": 320},
-    "sac": {**OFF_POLICY, "ent_coef": "auto"},
-}
-
-
-def weights(agent):
-    return torch.cat([value.flatten() for value in agent.network.state_dict().values()])
-
-
-def curve(folder):
-    points = json.loads((folder / "run.json").read_text())["learning_curve"]
-    return [(point["steps"], point["profit_per_hour"]) for point in points]
-
-
-def interrupt_at(steps):
-    def progress(done, total, profit):
-        if done >= steps:
-            signal.raise_signal(signal.SIGINT)
-
-    return progress
 
 
 @pytest.fixture(scope="module", params=TINY)

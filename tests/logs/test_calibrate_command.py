@@ -4,10 +4,11 @@ import csv
 import runpy
 
 import pytest
-from logs.samples import EXAMPLES
 from PIL import Image
 
 from ev_station_env import Scenario
+
+from support.log_files import EXAMPLES
 
 LOG = EXAMPLES / "sessions.csv"
 PRICES = EXAMPLES / "prices.csv"

@@ -7,13 +7,14 @@ import tomllib
 
 import numpy as np
 import pytest
-from logs.samples import HEADER, iso, rows, save
 from scipy import stats
 
 from baselines.flat import Flat
+from ev_station_advice.logs import Assumptions, LogSettings, calibrate
+from ev_station_advice.logs.fitting.estimates import energy_classes
 from ev_station_env import InputError, Scenario, evaluate
-from ev_station_env.logs import Assumptions, LogSettings, calibrate
-from ev_station_env.logs.fitting.estimates import energy_classes
+
+from support.log_files import HEADER, iso, rows, save
 
 MONDAY = dt.datetime(2024, 1, 1)
 PRICE = Assumptions(price=0.5)

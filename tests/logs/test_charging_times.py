@@ -4,9 +4,10 @@ import datetime as dt
 
 import numpy as np
 import pytest
-from logs.samples import ENDS, ENERGIES, STARTS, STAYS, assert_is_the_sample, iso, read
 
 from ev_station_env import InputError
+
+from support.log_files import ENDS, ENERGIES, STARTS, STAYS, assert_is_the_sample, iso, read
 
 IDLE = dt.timedelta(minutes=12)
 CHARGING_S = np.array([(stay - IDLE).total_seconds() for stay in STAYS])

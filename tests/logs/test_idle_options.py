@@ -1,7 +1,11 @@
 """An option that cannot take effect is refused, so that nobody believes that it did."""
 
 import pytest
-from logs.samples import (
+
+from ev_station_advice.logs import Assumptions, LogSettings, calibrate, load_replay
+from ev_station_env import InputError
+
+from support.log_files import (
     ENDS,
     ENERGIES,
     HEADER,
@@ -13,10 +17,7 @@ from logs.samples import (
     save,
     save_workbook,
 )
-from logs.test_tariffs import LAYOUTS
-
-from ev_station_env import InputError
-from ev_station_env.logs import Assumptions, LogSettings, calibrate, load_replay
+from support.price_files import LAYOUTS
 
 PRICE = Assumptions(price=0.5)
 PLAIN = [HEADER, *rows()]

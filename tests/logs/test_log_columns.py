@@ -3,7 +3,10 @@
 import datetime as dt
 
 import pytest
-from logs.samples import (
+
+from ev_station_env import InputError
+
+from support.log_files import (
     ENDS,
     ENERGIES,
     HEADER,
@@ -15,8 +18,6 @@ from logs.samples import (
     read,
     rows,
 )
-
-from ev_station_env import InputError
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,11 @@ import zipfile
 
 import pandas as pd
 import pytest
-from logs.samples import (
+
+from ev_station_advice.logs.tables import column, formats, workbook
+from ev_station_env import InputError
+
+from support.log_files import (
     ENDS,
     ENERGIES,
     HEADER,
@@ -21,9 +25,6 @@ from logs.samples import (
     rows,
     save_workbook,
 )
-
-from ev_station_env import InputError
-from ev_station_env.logs.tables import column, formats, workbook
 
 PLAIN = as_csv([HEADER, *rows()])
 RECORDS = [dict(zip(HEADER, row, strict=True)) for row in rows(energy=float)]

@@ -2,11 +2,12 @@
 
 import gymnasium as gym
 import pytest
-from logs.samples import save
 
 from baselines.flat import Flat
+from ev_station_advice.logs import Assumptions, LogSettings, calibrate, load_replay
 from ev_station_env import InputError, Replay, Scenario, evaluate
-from ev_station_env.logs import Assumptions, LogSettings, calibrate, load_replay
+
+from support.log_files import save
 
 LOG = """Site,Start,End,kWh
 A,2024-01-01 08:30,2024-01-01 09:00,10

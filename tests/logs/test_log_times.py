@@ -5,7 +5,11 @@ import random
 import re
 
 import pytest
-from logs.samples import (
+
+from ev_station_advice.logs.clock import bulk_stamps, stamps
+from ev_station_env import InputError
+
+from support.log_files import (
     ENDS,
     ENERGIES,
     HEADER,
@@ -18,9 +22,6 @@ from logs.samples import (
     rows,
     seconds,
 )
-
-from ev_station_env import InputError
-from ev_station_env.logs.clock import bulk_stamps, stamps
 
 HOUR = dt.timedelta(hours=1)
 

@@ -3,7 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from logs.samples import (
+
+from ev_station_advice.logs import Assumptions, calibrate
+from ev_station_env import InputError
+
+from support.log_files import (
     ENDS,
     ENERGIES,
     STARTS,
@@ -14,10 +18,7 @@ from logs.samples import (
     rows,
     save,
 )
-from logs.test_tariffs import EXPECTED, HOUR, mwh, times
-
-from ev_station_env import InputError
-from ev_station_env.logs import Assumptions, calibrate
+from support.price_files import EXPECTED, HOUR, mwh, times
 
 ZONE = "Europe/Brussels"
 

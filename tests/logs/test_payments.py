@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from logs.made_up import days_in, fit, minutes, visits
-from logs.samples import ENERGIES, HEADER, read, rows
 
 from ev_station_env import InputError
+
+from support.log_files import ENERGIES, HEADER, days_in, fit, minutes, read, rows, visits
 
 LOG = visits([6] * 70)
 DAY = days_in(LOG)

@@ -5,9 +5,10 @@ import itertools
 
 import numpy as np
 import pytest
-from logs.samples import HEADER, iso, save
 
-from ev_station_env.logs import Assumptions, LogSettings, calibrate
+from ev_station_advice.logs import Assumptions, LogSettings, calibrate
+
+from support.log_files import HEADER, iso, save
 
 FIRST = dt.datetime(2024, 1, 1)
 

@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
-from logs.samples import DATA, needs_data
 
 from baselines.flat import Flat
+from ev_station_advice.logs import Assumptions, LogSettings, TariffSettings, calibrate
+from ev_station_advice.logs.prices.tariffs import read_tariff
 from ev_station_env import Scenario, evaluate
-from ev_station_env.logs import Assumptions, LogSettings, TariffSettings, calibrate
-from ev_station_env.logs.prices.tariffs import read_tariff
+
+from support.log_files import DATA, needs_data
 
 pytestmark = needs_data
 DUNDEE = DATA / "dundee-2018.csv"

@@ -5,13 +5,14 @@ import tomllib
 
 import numpy as np
 import pytest
-from advice import busy_site
-from logs.samples import DATA, EXAMPLES, needs_data
 
 from baselines import Flat
+from ev_station_advice.logs import Assumptions, LogSettings, calibrate
+from ev_station_advice.logs.sessions.reading import read_sessions
 from ev_station_env import Scenario, evaluate
-from ev_station_env.logs import Assumptions, LogSettings, calibrate
-from ev_station_env.logs.sessions.reading import read_sessions
+
+from support.log_files import DATA, EXAMPLES, needs_data
+from support.simulators import busy_site
 
 pytestmark = pytest.mark.long  # Fitting a site compiles several kernels of its own.
 

@@ -5,12 +5,13 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from logs.samples import DATA, as_csv, iso, needs_data, read_prices, save
 
+from ev_station_advice.logs.fitting.day_kinds import cost_and_sun_kinds
+from ev_station_advice.logs.fitting.wording import solar_cautions
+from ev_station_advice.logs.solar import read_solar
 from ev_station_env import InputError
-from ev_station_env.logs.fitting.day_kinds import cost_and_sun_kinds
-from ev_station_env.logs.fitting.wording import solar_cautions
-from ev_station_env.logs.solar import read_solar
+
+from support.log_files import DATA, as_csv, iso, needs_data, read_prices, save
 
 DAY = np.maximum(6.0 - np.abs(np.arange(24) - 12), 0)
 JUNE_13 = (dt.date(2024, 6, 13) - dt.date(1970, 1, 1)).days

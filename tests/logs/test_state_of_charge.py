@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from logs.samples import DATA, HEADER, assert_is_the_sample, needs_data, read, rows
+
+from support.log_files import DATA, HEADER, assert_is_the_sample, needs_data, read, rows
 
 NAN = float("nan")
 FIRST = np.arange(36) / 100

@@ -1,16 +1,11 @@
 """Price files whose times are on another clock, or mark the ends of their periods."""
 
-import numpy as np
 import pytest
-from logs.samples import iso, read_prices
-from logs.test_tariffs import EXPECTED, HOUR, layout, mwh
 
 from ev_station_env import InputError
 
-
-def assert_right(folder, text, **options):
-    found = read_prices(folder, text, **options).cost_by_hour
-    np.testing.assert_allclose(found, EXPECTED, atol=1e-12)
+from support.log_files import iso, read_prices
+from support.price_files import HOUR, assert_right, layout, mwh
 
 
 @pytest.mark.parametrize(

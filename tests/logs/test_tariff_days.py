@@ -5,8 +5,9 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from logs.samples import DATA, iso, needs_data, read_prices
-from logs.test_tariffs import EXPECTED, HOUR, LAYOUTS, layout, mwh, times
+
+from support.log_files import DATA, iso, needs_data, read_prices
+from support.price_files import EXPECTED, HOUR, LAYOUTS, layout, mwh, times
 
 
 def day(date):

@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
-from counter_examples import contest
-from environment.support import driver, period
-from extreme_sites import ALL_ENDS, ENDS, SWITCHES, extreme_site
-from small_stations import CHOKE, steady
 
 from baselines import Flat, Threshold, solve_optimum
 from baselines.solver.bounds.pooled import pooled_bound
 from baselines.solver.bounds.workload import workload_bound
 from baselines.solver.keys import KNOWN_KEYS
 from ev_station_env import Scenario, evaluate
+
+from support.contest import contest
+from support.extreme_sites import ALL_ENDS, ENDS, SWITCHES, extreme_site
+from support.scenarios import CHOKE, driver, period, steady
 
 LONG = pytest.mark.long
 

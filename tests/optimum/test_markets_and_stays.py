@@ -3,12 +3,13 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import CONTINUOUS, driver, period
-from real_sites import CHOICE
 
 from baselines import Flat, Optimal, solve_optimum
 from baselines.solver.optimum import fully_informed
 from ev_station_env import InputError, Scenario, evaluate
+
+from support.playing import CONTINUOUS
+from support.scenarios import CHOICE, driver, period
 
 LONG = pytest.mark.long
 pytestmark = pytest.mark.filterwarnings("ignore:the optimal policy is not known")

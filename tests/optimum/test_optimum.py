@@ -2,13 +2,14 @@ import warnings
 
 import numpy as np
 import pytest
-from small_stations import CHOKE, random_station, steady
 
 from baselines import QBA, Greedy, JoAP, Optimal, Optimum, Random, Threshold, solve_optimum
 from baselines.solver.bounds.pooled import pooled_bound
 from baselines.solver.bounds.port_sets import lagrangian_bound
 from ev_station_env import Scenario, evaluate
 from ev_station_env.scenario.fluid import solve_fluid
+
+from support.scenarios import CHOKE, random_station, steady
 
 ENERGY = np.linspace(0, 100, 200_001)
 PRICE = CHOKE * np.exp(-0.05 * ENERGY)
@@ -83,7 +84,12 @@ def test_no_policy_beats_the_optimum_and_optimal_reaches_it(seed):
 
 
 def test_the_bound_is_tighter_than_the_fluid_models(paper):
-    assert 60 * solve_fluid(paper).profit_per_min.mean() == pytest.approx(395, abs=0.5)
+    # Revenue is concave, so the fluid model shares the ports' 46 kW evenly among all cars.
+    cars_per_hour = np.array([period.arrivals_per_hour for period in paper.periods])
+    costs = np.array([period.energy_cost_per_kwh for period in paper.periods])
+    prices = CHOKE * np.exp(-0.05 * 46 / cars_per_hour)
+    assert 60 * solve_fluid(paper).profit_per_min[0] == pytest.approx(46 * (prices - costs))
+    assert 46 * (prices - costs).mean() > 360
     assert 338.4 < lagrangian_bound(paper, 2).gain / 24 < 360
     assert lagrangian_bound(paper, 3).gain / 24 == pytest.approx(1.04 * 338.4, rel=0.003)
 

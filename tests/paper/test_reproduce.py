@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from baselines import QBA, Greedy, JoAP
-from ev_station_cli.reproduction import contest, experiments
+from baselines.reproduction import contest, experiments
+from baselines.reproduction.runs import own_seed, ratio, station
+from baselines.reproduction.verdicts import Claim
 from ev_station_cli.reproduction.page import FILES
-from ev_station_cli.reproduction.runs import own_seed, ratio, station
-from ev_station_cli.reproduction.verdicts import Claim
 from ev_station_env import evaluate
 
 

@@ -9,16 +9,17 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from environment.support import MIXED
 from matplotlib.text import Text
 from PIL import Image
-from reports.reading import Page
 
 from baselines import QBA, Optimal, Optimum
 from ev_station_cli.comparison import Comparison
 from ev_station_cli.plots import result_plots, timeline_plot
 from ev_station_cli.reports.export import write_results
 from ev_station_env import Replay, Scenario, evaluate
+
+from support.pages import Page
+from support.scenarios import MIXED
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

@@ -6,12 +6,13 @@ import sys
 import matplotlib
 import pytest
 from matplotlib.figure import Figure
-from reports.reading import Page
 
 from baselines.registry import POLICIES
 from ev_station_cli.plots import plotting
 from ev_station_cli.policies import SHIPPED_AGENTS
 from ev_station_cli.reports.pages import Code, Folded, Notes, Picture, Section, Table, render_page
+
+from support.pages import Page
 
 HOSTILE = "\"'><script>alert(1)</script>&amp;{{ 7 * 7 }}$\\oops{$"
 

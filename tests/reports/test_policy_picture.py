@@ -3,11 +3,12 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from environment.support import MIXED, period
 
 from baselines import Threshold
 from ev_station_cli.plots import policy_plot
 from ev_station_env import Policy, Scenario
+
+from support.scenarios import MIXED, period
 
 ONE_PORT = Scenario.load(MIXED, ports=1, parking_spaces=30, **{"periods.arrivals_per_hour": 20})
 

@@ -11,8 +11,6 @@ import gymnasium as gym
 import numpy as np
 import pygame
 import pytest
-from environment.ledger import Ledger
-from environment.support import CONTINUOUS, MIXED, action, driver, play, random_actions
 from gymnasium.error import DependencyNotInstalled
 from moviepy import VideoFileClip
 from PIL import Image, ImageColor
@@ -20,6 +18,10 @@ from PIL import Image, ImageColor
 from baselines import QBA
 from ev_station_env import Replay
 from ev_station_env.rendering import frame
+
+from support.playing import CONTINUOUS, action, play, random_actions
+from support.scenarios import MIXED, driver
+from support.simulators.ledger import Ledger
 
 # A kWh takes a minute and costs nothing; a car buys 20 kWh at 2 and nothing at 9.
 SMALL = {

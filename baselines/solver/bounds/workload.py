@@ -145,8 +145,6 @@ class _RelaxedStation:
             limit_kw=scenario.usable_limit_kw,
             cost_rise_per_kw=scenario.energy_cost_rise_per_kw,
             export_price=scenario.export_price_per_kwh,
-            wait_penalty_per_min=scenario.wait_penalty_per_min,
-            wait_penalty_exponent=scenario.wait_penalty_exponent,
             rejection_penalty=scenario.rejection_penalty,
             write_off_per_kwh=min(cheapest, scenario.price_range[0]),
             loss_credit_per_kwh=cheapest - least_cost_per_kwh(scenario),
@@ -209,6 +207,8 @@ class _RelaxedStation:
             least_left_min = left_today_min + (scenario.close_min % DAY_MIN or DAY_MIN)
             most_left_min = np.full(len(minute), np.inf)
 
+        least_left_min = np.maximum(least_left_min - 1.0, 0)  # From the minute's end
+
         minutes = Minutes(
             length_min=np.minimum(left_today_min, 1.0),
             arrivals_per_min=table.arrivals_by_day[day.kind, period],
@@ -216,8 +216,9 @@ class _RelaxedStation:
             sun_kw=self._sun_kw[day.kind, period],
             supply_index=supply_index.astype(np.int64),
             least_rent=self._least_rents(rent),
-            least_left_min=np.maximum(least_left_min - 1.0, 0),  # From the minute's end
+            least_left_min=least_left_min,
             most_left_min=np.asarray(most_left_min, np.float64),
+            most_delay_cost=scenario.delay_cost(least_left_min),
         )
         charges = Charges(
             menu=self._menus[day.kind],
@@ -286,7 +287,9 @@ class _RelaxedStation:
         return Delays(
             least_min=least_min,
             chance_at_least=chance_to_wait(self._scenario, least_min),
+            cost_of_least=self._scenario.delay_cost(least_min),
             band_start_min=_BAND_STARTS_MIN,
+            cost_at_band_start=self._scenario.delay_cost(_BAND_STARTS_MIN),
             chance_at_band_start=chance_to_wait(self._scenario, _BAND_STARTS_MIN[:, None]),
         )
 

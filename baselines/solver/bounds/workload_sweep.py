@@ -32,6 +32,7 @@ class Minutes(NamedTuple):
     least_rent: Floats  # (minutes, bands, classes, items): for that car's time at a port
     least_left_min: Floats  # (minutes,): the close is at least so far off,
     most_left_min: Floats  # (minutes,): and at most so far.
+    most_delay_cost: Floats  # (minutes,): that of a delay until the nearest close
 
 
 class Charges(NamedTuple):
@@ -47,7 +48,9 @@ class Delays(NamedTuple):
 
     least_min: Floats  # (supplies, cells, items, classes): the least that the workload allows
     chance_at_least: Floats  # (supplies, cells, items, classes): of bearing that
+    cost_of_least: Floats  # (supplies, cells, items, classes): what that delay costs
     band_start_min: Floats  # (bands,): the shortest delay in each band
+    cost_at_band_start: Floats  # (bands,)
     chance_at_band_start: Floats  # (bands, classes): of bearing that
 
 
@@ -57,8 +60,6 @@ class Rates(NamedTuple):
     limit_kw: float  # The most that can be drawn from the grid
     cost_rise_per_kw: float  # What each kW drawn adds to the cost of a kWh
     export_price: float  # What a kWh of unused sun earns
-    wait_penalty_per_min: float  # The waiting penalty's factor
-    wait_penalty_exponent: float  # The power of the delay that it grows with
     rejection_penalty: float  # What a sale spares
     write_off_per_kwh: float  # What a kWh above the highest workload costs
     loss_credit_per_kwh: float  # The most that a store's loss earns for each kWh sold
@@ -192,16 +193,16 @@ def _tabulate_sales(
                 income = money.cash(price, energy_kwh, rates.write_off_per_kwh * excess_kwh)
                 least_min = delays.least_min[supply, cell, item, driver]
                 chance_at_least = delays.chance_at_least[supply, cell, item, driver]
+                least_cost = delays.cost_of_least[supply, cell, item, driver]
                 for band in range(bands):
                     # The car gets the shortest delay that both the workload and the band allow.
-                    delay_min = max(least_min, delays.band_start_min[band])
+                    delay_cost = max(least_cost, delays.cost_at_band_start[band])
                     waits = min(chance_at_least, delays.chance_at_band_start[band, driver])
                     if band + 1 < bands and least_min > delays.band_start_min[band + 1]:
                         waits = 0.0  # No delay in this band is possible.
                     sales.chance[cell, item, driver, band] = menu.accepts[driver, item] * waits
 
-                    counted_min = min(delay_min, minutes.least_left_min[minute])
-                    penalty = rates.wait_penalty_per_min * counted_min**rates.wait_penalty_exponent
+                    penalty = min(delay_cost, minutes.most_delay_cost[minute])
                     sales.reward[cell, item, driver, band] = (
                         income + rates.rejection_penalty - penalty
                     )

@@ -110,7 +110,7 @@ def _bill_directly(
     while minute < end_minute:
         day = minute // DAY_MIN
         day_start = day * DAY_MIN
-        rates = world.power.rates[kind_on(world.beyond_paper, calendar, day)]
+        rates = world.power.rates[kind_on(world.variety, calendar, day)]
         quarter = minute // QUARTER_MIN
         drawn_before_quarter_kwh = drawn_kwh
         while minute < min(end_minute, (quarter + 1) * QUARTER_MIN):

@@ -66,7 +66,7 @@ def plan_charge(
     while minute < last_minute:
         day = minute // DAY_MIN
         day_start = day * DAY_MIN
-        rates = world.power.rates[kind_on(world.beyond_paper, calendar, day)]
+        rates = world.power.rates[kind_on(world.variety, calendar, day)]
         while minute < min(last_minute, day_start + DAY_MIN):
             minute_end = profile[unsigned(minute + 1 - first_minute)]
             piece = piece_at(curve, piece, got_kwh)

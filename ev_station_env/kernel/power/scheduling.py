@@ -157,7 +157,7 @@ def _list_runs(
     while minute < deadline_min:
         day = minute // DAY_MIN
         minute_of_day = unsigned(minute - day * DAY_MIN)
-        rate = world.power.rates[kind_on(world.beyond_paper, calendar, day), minute_of_day]
+        rate = world.power.rates[kind_on(world.variety, calendar, day), minute_of_day]
         edge = minute + (1 if minute < car.plug_in_min else minutes_to_edge[minute_of_day])
         earlier_kwh = promised_in(promises, minute)
 
@@ -194,10 +194,69 @@ class _Trial(NamedTuple):
     most_quarter_kwh: float  # The site's highest draw in any of its quarter-hours
 
 
+class _Progress(NamedTuple):
+    """A charge under way, in one of the runs."""
+
+    got_kwh: float
+    cost: float
+    quarter_kwh: float  # The site's draw in the present quarter-hour
+    most_quarter_kwh: float
+
+
 @inlined
 def _try_start(site: Record, curve: Array, energy_kwh: float, runs: Array) -> _Trial:
-    """The charge that begins with the first of these runs."""
-    # Skip the runs that end while the car is still at its first power.
+    """The charge that begins with the first of these runs.
+
+    In each minute the car takes the lesser of its power and what is free, until it has its energy.
+    Two shortcuts give the same result in fewer steps: `_after_steady_runs` and `_minutes_alike`.
+    """
+    first_run, so_far = _after_steady_runs(curve, energy_kwh, runs)
+    piece = unsigned(0)
+    for index in range(first_run, len(runs)):
+        run = runs[unsigned(index)]
+        if run.opens_quarter:
+            so_far = _Progress(
+                so_far.got_kwh, so_far.cost, run.quarter_kwh, so_far.most_quarter_kwh
+            )
+        done_min = 0.0
+        while done_min < run.minutes:
+            piece = piece_at(curve, piece, so_far.got_kwh)
+            wanted_kwh = kwh_per_min(curve[piece], so_far.got_kwh) * run.part_of_minute
+            taken_kwh = min(wanted_kwh, run.free_kwh)
+            needed_kwh = energy_kwh - so_far.got_kwh
+            if taken_kwh >= needed_kwh and taken_kwh > 0.0:
+                end = _after_minutes(site, run, so_far, needed_kwh, 1.0)
+                end_min = run.start_min + done_min + run.part_of_minute * needed_kwh / taken_kwh
+                return _Trial(end_min, end.cost, end.most_quarter_kwh)
+
+            left_min = run.minutes - done_min
+            minutes = _minutes_alike(curve[piece], so_far.got_kwh, needed_kwh, taken_kwh, left_min)
+            so_far = _after_minutes(site, run, so_far, taken_kwh, minutes)
+            done_min += minutes
+    return _Trial(np.inf, so_far.cost, so_far.most_quarter_kwh)
+
+
+@inlined
+def _after_minutes(
+    site: Record, run: Record, before: _Progress, taken_kwh: float, minutes: float
+) -> _Progress:
+    """The charge after taking this much in each of so many minutes of a run."""
+    added_cost, added_kwh = _added_by(site, run, taken_kwh)
+    quarter_kwh = before.quarter_kwh + added_kwh * minutes
+    return _Progress(
+        got_kwh=before.got_kwh + taken_kwh * minutes,
+        cost=before.cost + added_cost * minutes,
+        quarter_kwh=quarter_kwh,
+        most_quarter_kwh=max(before.most_quarter_kwh, quarter_kwh),
+    )
+
+
+@inlined
+def _after_steady_runs(curve: Array, energy_kwh: float, runs: Array) -> tuple[Any, _Progress]:
+    """Skip the runs that end while the car is still at its first power, by their running sums.
+
+    Gives the next run's index, and the charge at its start.
+    """
     steady_kwh = min(energy_kwh, curve[0].until_kwh) if curve[0].slope == 0.0 else 0.0
     steady_until_kwh = runs[0].got_kwh + steady_kwh
     most_quarter_kwh = 0.0
@@ -205,36 +264,19 @@ def _try_start(site: Record, curve: Array, energy_kwh: float, runs: Array) -> _T
     while reached + 1 < len(runs) and runs[reached + unsigned(1)].got_kwh < steady_until_kwh:
         most_quarter_kwh = max(most_quarter_kwh, runs[reached].end_quarter_kwh)
         reached += unsigned(1)
-    got_kwh = runs[reached].got_kwh - runs[0].got_kwh
-    cost = runs[reached].cost - runs[0].cost
-    quarter_kwh = runs[reached].quarter_kwh
+    run = runs[reached]
+    got_kwh = run.got_kwh - runs[0].got_kwh
+    return reached, _Progress(got_kwh, run.cost - runs[0].cost, run.quarter_kwh, most_quarter_kwh)
 
-    piece = unsigned(0)
-    for index in range(reached, len(runs)):
-        run = runs[unsigned(index)]
-        if run.opens_quarter:
-            quarter_kwh = run.quarter_kwh
-        done_min = 0.0
-        while done_min < run.minutes:
-            piece = piece_at(curve, piece, got_kwh)
-            taken_kwh = min(kwh_per_min(curve[piece], got_kwh) * run.part_of_minute, run.free_kwh)
-            needed_kwh = energy_kwh - got_kwh
-            if taken_kwh >= needed_kwh and taken_kwh > 0.0:
-                added_cost, added_kwh = _added_by(site, run, needed_kwh)
-                end_min = run.start_min + done_min + run.part_of_minute * needed_kwh / taken_kwh
-                most_quarter_kwh = max(most_quarter_kwh, quarter_kwh + added_kwh)
-                return _Trial(end_min, cost + added_cost, most_quarter_kwh)
 
-            minutes = 1.0
-            if curve[piece].slope == 0.0:  # All but the last minute of this power go as one.
-                at_this_power_kwh = min(needed_kwh, curve[piece].until_kwh - got_kwh)
-                minutes = run.minutes - done_min
-                if taken_kwh * minutes >= at_this_power_kwh and taken_kwh > 0.0:
-                    minutes = max(np.ceil(at_this_power_kwh / taken_kwh) - 1, 1.0)
-            added_cost, added_kwh = _added_by(site, run, taken_kwh)
-            got_kwh += taken_kwh * minutes
-            cost += added_cost * minutes
-            quarter_kwh += added_kwh * minutes
-            done_min += minutes
-        most_quarter_kwh = max(most_quarter_kwh, quarter_kwh)
-    return _Trial(np.inf, cost, most_quarter_kwh)
+@inlined
+def _minutes_alike(
+    piece: Record, got_kwh: float, needed_kwh: float, taken_kwh: float, left_min: float
+) -> Any:
+    """How many of a run's minutes can go as one: on a flat piece, all but that piece's last."""
+    if piece.slope != 0.0:
+        return 1.0
+    at_this_power_kwh = min(needed_kwh, piece.until_kwh - got_kwh)
+    if taken_kwh * left_min < at_this_power_kwh or taken_kwh == 0.0:
+        return left_min
+    return max(np.ceil(at_this_power_kwh / taken_kwh) - 1, 1.0)

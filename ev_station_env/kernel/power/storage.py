@@ -96,7 +96,7 @@ def find_reserves(
     while minute > first_minute:
         day = minute // DAY_MIN
         day_start = day * DAY_MIN
-        rates = world.power.rates[kind_on(world.beyond_paper, calendar, day)]
+        rates = world.power.rates[kind_on(world.variety, calendar, day)]
         while minute >= max(first_minute + 1, day_start):
             supply_kwh = site.limit_kwh + rates[unsigned(minute - day_start)].sun_kwh
             left_kwh = supply_kwh - promised_in(promises, minute)
@@ -181,7 +181,7 @@ def run_store(
             account = _after_refill_days(world, calendar, account, until_minute)
             if account.minute > minute:
                 continue
-        rate = world.power.rates[kind_on(world.beyond_paper, calendar, day), minute_of_day]
+        rate = world.power.rates[kind_on(world.variety, calendar, day), minute_of_day]
         edge = min(minute + world.power.store.minutes_to_edge[minute_of_day], until_minute)
         if minute < busy_until:
             for busy_minute in range(minute, min(edge, busy_until)):
@@ -207,8 +207,8 @@ def _after_refill_days(
     day = account.minute // DAY_MIN
     end_day = until_minute // DAY_MIN
     while day < end_day:
-        refill = world.power.store.refill_days[kind_on(world.beyond_paper, calendar, day)]
-        days = days_alike(world.beyond_paper, calendar, day, end_day - day)
+        refill = world.power.store.refill_days[kind_on(world.variety, calendar, day)]
+        days = days_alike(world.variety, calendar, day, end_day - day)
         room_kwh = size_kwh - account.level_kwh
         if days * refill.rise_kwh > room_kwh:
             days = int(room_kwh / refill.rise_kwh)
@@ -256,7 +256,7 @@ def close_account(world: Any, calendar: Calendar, account: Account, closing_kwh:
     part_of_minute = site.close_min - account.minute
     if part_of_minute > 0.0:
         day = account.minute // DAY_MIN
-        kind = kind_on(world.beyond_paper, calendar, day)
+        kind = kind_on(world.variety, calendar, day)
         rate = world.power.rates[kind, account.minute - day * DAY_MIN]
         account = _after(site, rate, account, closing_kwh / part_of_minute, part_of_minute)
     account = _moved_to(account, account.minute, same_quarter=False)
@@ -280,13 +280,11 @@ def _mean_cost_per_kwh(world: Any, calendar: Calendar) -> Any:
     """Over the whole episode."""
     close_min = world.site[0].close_min
     end_day = int(close_min) // DAY_MIN
-    total = money.cost_between(
-        world, world.beyond_paper, calendar, float(end_day * DAY_MIN), close_min
-    )
+    total = money.cost_between(world, world.variety, calendar, float(end_day * DAY_MIN), close_min)
     day = 0
     while day < end_day:
-        days = days_alike(world.beyond_paper, calendar, day, end_day - day)
-        total += days * world.cost_integrals[kind_on(world.beyond_paper, calendar, day), DAY_MIN]
+        days = days_alike(world.variety, calendar, day, end_day - day)
+        total += days * world.cost_integrals[kind_on(world.variety, calendar, day), DAY_MIN]
         day += days
     return total / close_min
 

@@ -1,11 +1,12 @@
 """Search for a policy that beats the optimum or its upper bound, on 200 extreme scenarios.
 
-    python benchmarks/counter_examples.py [FIRST_SEED [END_SEED]]
+    python benchmarks/counter_examples.py [--curves] [FIRST_SEED [END_SEED]]
 
 `tests/support/extreme_sites.py` makes the scenarios, and `contest.py` beside it plays them. The
 exit code is 1 if any policy wins, or anything fails.
 """
 
+import argparse
 import os
 import sys
 import tempfile
@@ -17,17 +18,17 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from support.contest import contest
-from support.extreme_sites import extreme_site
+from support.extreme_sites import curved_site, extreme_site
 
 SCENARIOS = 200
 FIRST_SEED = 200  # The tests play some of the lower ones.
 
 
-def search(seeds: range) -> Counter[str]:
+def search(seeds: range, with_curves: bool) -> Counter[str]:
     """Print a line for each seed, and count the outcomes."""
     outcomes: Counter[str] = Counter()
     for seed in seeds:
-        scenario = extreme_site(seed)
+        scenario = curved_site(seed) if with_curves else extreme_site(seed)
         start = time.process_time()
         try:
             result = contest(scenario, seed)
@@ -45,11 +46,15 @@ def search(seeds: range) -> Counter[str]:
 
 
 def main() -> int:
-    first = int(sys.argv[1]) if len(sys.argv) > 1 else FIRST_SEED
-    end = int(sys.argv[2]) if len(sys.argv) > 2 else first + SCENARIOS
+    parser = argparse.ArgumentParser(description="Search for a policy that beats the optimum.")
+    parser.add_argument("--curves", action="store_true", help="sites with cliffs and several peaks")
+    parser.add_argument("first", nargs="?", type=int, default=FIRST_SEED)
+    parser.add_argument("end", nargs="?", type=int)
+    options = parser.parse_args()
+    seeds = range(options.first, options.end or options.first + SCENARIOS)
     with tempfile.TemporaryDirectory() as cache:
         os.environ["EV_STATION_CACHE"] = cache
-        outcomes = search(range(first, end))
+        outcomes = search(seeds, options.curves)
     print(dict(outcomes))
     return int(bool(outcomes["beaten"] or outcomes["failed"]))
 

@@ -10,6 +10,7 @@ Run: python benchmarks/speed.py [PART ...]
 import argparse
 import importlib.util
 import os
+import runpy
 import statistics
 import subprocess
 import sys
@@ -149,7 +150,7 @@ def race(title: str, ours: Round, theirs: Round, rounds: int = ROUNDS) -> None:
     low, middle, high = np.percentile(np.divide(our_rates, their_rates), [25, 50, 75])
     print(
         f"{title:52} {np.median(our_rates):12,.0f} against {np.median(their_rates):12,.0f}: "
-        f"{middle:,.2f} times (quartiles {low:,.2f} to {high:,.2f})"
+        f"{middle:,.3f} times (quartiles {low:,.3f} to {high:,.3f})"
     )
 
 
@@ -206,6 +207,16 @@ def race_optional_parts() -> None:
     for title, arguments in others.items():
         plain = our_batch(scenario="weak-grid")
         race(f"{title} / weak-grid, 1,024 envs, steps/s", our_batch(**arguments), plain)
+
+
+def race_own_problems() -> None:
+    roadside = our_batch(scenario="roadside")
+    curves = our_batch(scenario=EXAMPLES / "curves.toml")
+    race("all four curves / roadside, 1,024 envs, steps/s", curves, roadside)
+    draw_site = runpy.run_path(str(EXAMPLES / "any_site.py"))["draw_site"]
+    sites = [draw_site(seed) for seed in range(64)]
+    many = vector_env("EVStationAnySite-v0", steps=20, scenarios=sites)
+    race("64 sites / roadside, 1,024 envs, steps/s", many, roadside)
 
 
 def race_ev2gym() -> None:
@@ -279,6 +290,7 @@ PARTS = {
     "cores": race_cores,
     "scenarios": race_scenarios,
     "parts": race_optional_parts,
+    "own": race_own_problems,
     "ev2gym": race_ev2gym,
     "chargax": race_chargax,
     "commands": time_commands,

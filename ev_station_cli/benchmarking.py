@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass, replace
 from itertools import chain
 from typing import Any
 
-from baselines.benchmarking import EPISODES, TEST_SEED, TUNED_RULES, VERSION, Score, Task
+from baselines.benchmarking import TEST_SEED, TUNED_RULES, VERSION, Score, Task
 from baselines.benchmarking.scores import FIGURES, ci95_over_runs
+from baselines.benchmarking.tasks import tasks_by_name
 from baselines.registry import rules_with_memory
 from ev_station_cli.caveats import collecting_warnings
 from ev_station_cli.comparison import Comparison, compare
@@ -16,6 +17,7 @@ from ev_station_cli.seeded_names import SEED, names_by_seed
 from ev_station_cli.terminal import progress_bar
 from ev_station_env.errors import InputError
 from ev_station_env.evaluation.results import json_number
+from ev_station_env.scenario import ScenarioLike
 
 FORMAT = 2
 # A bound is called loose if the best known policy closes less of the gap than this.
@@ -62,15 +64,16 @@ class PlayedTask:
     @property
     def bound_is_loose(self) -> bool:
         """Whether the gap closed may say more about our bound than about a policy."""
-        return self.best_known["gap_closed"] < _LEAST_GAP_OF_TIGHT_BOUND
+        return not self.solved and self.best_known["gap_closed"] < _LEAST_GAP_OF_TIGHT_BOUND
 
     def to_dict(self) -> dict[str, Any]:
         """The task as `evaluate` gives it, with the scores."""
         content = self.comparison.to_dict()
+        content["released_task"] = self.task.is_released
         content["best_rule"] = self.task.best_rule
         content["best_adaptive_rule"] = self.task.best_adaptive_rule
-        content["headroom"] = self.task.headroom
-        content["adaptive_headroom"] = self.task.adaptive_headroom
+        content["headroom"] = json_number(self.task.headroom)
+        content["adaptive_headroom"] = json_number(self.task.adaptive_headroom)
         content["bound_is_loose"] = self.bound_is_loose
         best_known = {name: json_number(self.best_known[name]) for name in FIGURES}
         content["best_known"] = {"policy": self.best_known_policy, **best_known}
@@ -125,7 +128,8 @@ class BenchmarkResults:
 def usual_names(task: Task) -> list[str]:
     """The best known policy, the shipped PPO and the rules."""
     with_memory = rules_with_memory(task.scenario)
-    return ["optimal", "ppo", *TUNED_RULES, "one-price", "joap", *with_memory]
+    shipped = ["ppo"] if task.is_released else []
+    return ["optimal", *shipped, *TUNED_RULES, "one-price", "joap", *with_memory]
 
 
 class Benchmark:
@@ -142,13 +146,13 @@ class Benchmark:
 
     def __init__(
         self,
-        tasks: Iterable[str],
+        tasks: Iterable[ScenarioLike],
         policies: Iterable[str] | None,
         seeds: Sequence[int] | None = None,
         optional_tasks: Iterable[str] = (),
     ) -> None:
-        self._tasks = {name: Task(name) for name in tasks}
-        self._optional_tasks = {name: Task(name) for name in optional_tasks}
+        self._tasks = tasks_by_name(tasks)
+        self._optional_tasks = tasks_by_name(optional_tasks)
         given = list(policies or ())
         by_task = {name: given or usual_names(task) for name, task in self._tasks.items()}
         self._policies = list(dict.fromkeys(chain(*by_task.values())))
@@ -171,6 +175,8 @@ class Benchmark:
         played = {}
         unplayed = []
         for name, task in self._tasks.items():
+            with progress_bar(f"Preparing {name}", 1) as advance:
+                task.prepare(advance)
             rows = {}
             for policy, makers in self._makers[name].items():
                 try:
@@ -208,7 +214,7 @@ class Benchmark:
 def _with_best_known(task: Task, rows: dict[str, Row]) -> PlayedTask:
     with progress_bar(f"Playing the best known policy on {task.scenario.name}"):
         candidates = {"optimal": task.optimal_figures}
-    if not task.has_values:  # Then `optimal` is only a tuned rule, which an agent may beat.
+    if task.is_released and not task.has_values:  # `optimal` is then a rule that agents may beat.
         agent = rows.get("ppo") or _play_run(task, "ppo", find_policy("ppo"))
         candidates["ppo"] = agent.score.to_dict()
     best = max(candidates, key=lambda name: candidates[name]["expected_profit_per_hour"])
@@ -232,7 +238,7 @@ def _play_run(task: Task, policy: str, make: Maker) -> Row:
     played = compare(
         {policy: make},
         task.scenario,
-        EPISODES,
+        task.episodes,
         TEST_SEED,
         keep_cars=task.cars_to_keep,
         known=(task.optimum, None),

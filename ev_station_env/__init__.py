@@ -8,6 +8,7 @@ import gymnasium
 from ev_station_env.errors import InputError
 
 if TYPE_CHECKING:
+    from ev_station_env.any_site.wrapper import AnySite
     from ev_station_env.belief import Belief
     from ev_station_env.belief_wrappers import VectorWithBelief, WithBelief
     from ev_station_env.evaluation import evaluate
@@ -23,6 +24,7 @@ __all__ = [
     "ALL_TASKS",
     "OUTCOMES",
     "TASKS",
+    "AnySite",
     "Belief",
     "Evaluation",
     "InputError",
@@ -45,6 +47,7 @@ ALL_TASKS = (*TASKS, "new-market")
 # Loaded on first use: numba and pydantic would triple the time of the import.
 _HOMES = {
     "OUTCOMES": "kernel.state",
+    "AnySite": "any_site.wrapper",
     "Belief": "belief",
     "Evaluation": "evaluation",
     "Policy": "policy",
@@ -65,11 +68,11 @@ def __getattr__(name: str) -> Any:
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
-def _register(name: str, class_prefix: str = "EVStation", **arguments: str) -> None:
+def _register(name: str, single: str, vector: str | None, **arguments: str) -> None:
     gymnasium.register(
         f"{name}-v0",
-        entry_point=f"ev_station_env.env:{class_prefix}Env",
-        vector_entry_point=f"ev_station_env.vector:{class_prefix}VectorEnv",
+        entry_point=f"{__name__}.{single}",
+        vector_entry_point=vector and f"{__name__}.{vector}",
         kwargs=arguments,
         # The environments check order and actions themselves, at less cost than these wrappers.
         order_enforce=False,
@@ -77,8 +80,14 @@ def _register(name: str, class_prefix: str = "EVStation", **arguments: str) -> N
     )
 
 
-_register("EVStation")
-_register("EVStationDiscrete", class_prefix="EVStationDiscrete")
+_PLAIN = ("env:EVStationEnv", "vector:EVStationVectorEnv")
+_register("EVStation", *_PLAIN)
+_register("EVStationDiscrete", "env:EVStationDiscreteEnv", "vector:EVStationDiscreteVectorEnv")
+_register(
+    "EVStationAnySite",
+    "any_site.envs:EVStationAnySiteEnv",
+    "any_site.envs:EVStationAnySiteVectorEnv",
+)
 for _task in ALL_TASKS:
     if _task != "paper":
-        _register("EVStation" + _task.title().replace("-", ""), scenario=_task)
+        _register("EVStation" + _task.title().replace("-", ""), *_PLAIN, scenario=_task)

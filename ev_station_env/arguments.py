@@ -17,7 +17,7 @@ from ev_station_env.replay import Replay
 from ev_station_env.scenario import Scenario, ScenarioLike
 from ev_station_env.scenario.model import KEYS
 
-_NO_CAR_INFO = {
+NO_CAR_INFO = {
     "time_min": 0.0,
     "admitted": False,
     "price": 0.0,
@@ -25,7 +25,7 @@ _NO_CAR_INFO = {
     "wait_min": 0.0,
 }
 _SCENARIO_KEYS = KEYS[""]
-_FIXED_SETTINGS = ("scenario", "num_envs", "autoreset_mode")
+_FIXED_SETTINGS = ("scenario", "scenarios", "num_envs", "autoreset_mode")
 _SETTINGS = {*_FIXED_SETTINGS, *_SCENARIO_KEYS, "replay", "price_levels", "threads"}
 
 
@@ -35,7 +35,7 @@ class UnknownArgumentError(InputError, TypeError):
 
 def no_car_info(scenario: Scenario) -> dict[str, Any]:
     """The info of a reset. It has a step's keys, as recorders need, and describes no car."""
-    info: dict[str, Any] = dict(_NO_CAR_INFO)
+    info: dict[str, Any] = dict(NO_CAR_INFO)
     if scenario.keys_beyond_paper:
         info["outcome"] = NO_OUTCOME
     if scenario.grid_limit_kw:

@@ -86,13 +86,9 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
         replay: Replay | None = None,
         **overrides: Any,
     ) -> None:
-        modes = EVStationEnv.metadata["render_modes"]
-        if render_mode is not None and render_mode not in modes:
-            hint = suggest(str(render_mode), modes)
-            raise InputError(f"unknown render_mode {render_mode!r}: {hint}")
         # Gymnasium's vector environments write into their first environment's metadata.
         self.metadata = dict(self.metadata)
-        self.render_mode = render_mode
+        self.render_mode = check_render_mode(render_mode)
         self.scenario, replay = read_station(scenario, replay, overrides)
         self._stations = Stations(self.scenario, 1, replay, metered=True)
         self._no_car = no_car_info(self.scenario)
@@ -272,6 +268,14 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
     def close(self) -> None:
         if self._viewer is not None:
             self._viewer.close()
+
+
+def check_render_mode(render_mode: str | None) -> str | None:
+    """The mode, or an error."""
+    modes = EVStationEnv.metadata["render_modes"]
+    if render_mode is not None and render_mode not in modes:
+        raise InputError(f"unknown render_mode {render_mode!r}: {suggest(str(render_mode), modes)}")
+    return render_mode
 
 
 class ResetWatch:

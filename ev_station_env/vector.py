@@ -1,6 +1,6 @@
 """The native vector environments: the whole batch in one compiled call."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from ev_station_env.kernel import state
 from ev_station_env.replay import Replay
 from ev_station_env.scenario import ScenarioLike
 from ev_station_env.seeds import check_seed
-from ev_station_env.simulation.stations import Stations
+from ev_station_env.simulation.stations import StationBatch, Stations
 
 _KERNEL_MODES = {
     AutoresetMode.NEXT_STEP: state.NEXT_STEP,
@@ -33,36 +33,18 @@ _KERNEL_MODES = {
 }
 
 
-class EVStationVectorEnv(FixedStation, JsonSpec, VectorEnv):
-    """Many copies of `EVStationEnv`, stepped in one compiled call. `gym.make_vec` makes it.
-
-    Copy i plays what a single environment does at `seed + i`.
-
-    Args:
-        num_envs: the number of stations.
-        scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
-        autoreset_mode: Gymnasium's `NEXT_STEP`, `SAME_STEP` or `DISABLED`.
-        threads: the most cores that a large batch may use, by default all. Results do not depend on
-            it.
-        replay: given days in place of Poisson arrivals.
-        render_mode: it must be None, as only single environments render.
-        max_episode_steps: the number of cars after which an episode is truncated.
-        **overrides: new values for any keys of the scenario.
-    """
+class BatchEnv(FixedStation, JsonSpec, VectorEnv):
+    """Gymnasium's vector interface to a batch of stations. `no_car` is the info of a reset."""
 
     metadata = {"render_modes": [], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
     def __init__(
         self,
-        num_envs: int = 1,
-        scenario: ScenarioLike = "paper",
-        *,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        threads: int | None = None,
-        replay: Replay | None = None,
-        render_mode: None = None,
-        max_episode_steps: int | None = None,
-        **overrides: Any,
+        stations: StationBatch,
+        no_car: Mapping[str, Any],
+        autoreset_mode: AutoresetMode | str,
+        render_mode: None,
+        max_episode_steps: int | None,
     ) -> None:
         if render_mode is not None:
             raise InputError(
@@ -79,12 +61,10 @@ class EVStationVectorEnv(FixedStation, JsonSpec, VectorEnv):
         if max_episode_steps is not None:
             max_episode_steps = whole_number("max_episode_steps", max_episode_steps, 1)
         self.max_episode_steps = max_episode_steps
-        self.scenario, replay = read_station(scenario, replay, overrides)
-        stations = Stations(self.scenario, num_envs, replay, threads)
         self.num_envs = stations.count
         self._stations = stations
         self._seeded_by: np.random.Generator | None = None
-        self._no_car = no_car_info(self.scenario)
+        self._no_car = no_car
         self._all = np.ones(self.num_envs, bool)
         self._steps = np.zeros(self.num_envs, np.int64)  # Counted only under max_episode_steps
         self.observation_names = self._stations.observations.names
@@ -184,6 +164,41 @@ class EVStationVectorEnv(FixedStation, JsonSpec, VectorEnv):
             raise InputError(f"a list of seeds must hold {count}, not {len(seed)}")
         seeds = [0 if each is None else check_seed(each) for each in seed]
         return np.array(seeds, np.uint64), np.array([each is not None for each in seed])
+
+
+class EVStationVectorEnv(BatchEnv):
+    """Many copies of `EVStationEnv`, stepped in one compiled call. `gym.make_vec` makes it.
+
+    Copy i plays what a single environment does at `seed + i`.
+
+    Args:
+        num_envs: the number of stations.
+        scenario: a built-in name, a TOML file, a mapping or a `Scenario`.
+        autoreset_mode: Gymnasium's `NEXT_STEP`, `SAME_STEP` or `DISABLED`.
+        threads: the most cores that a large batch may use, by default all. Results do not depend on
+            it.
+        replay: given days in place of Poisson arrivals.
+        render_mode: it must be None, as only single environments render.
+        max_episode_steps: the number of cars after which an episode is truncated.
+        **overrides: new values for any keys of the scenario.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "paper",
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        replay: Replay | None = None,
+        render_mode: None = None,
+        max_episode_steps: int | None = None,
+        **overrides: Any,
+    ) -> None:
+        self.scenario, replay = read_station(scenario, replay, overrides)
+        stations = Stations(self.scenario, num_envs, replay, threads)
+        no_car = no_car_info(self.scenario)
+        super().__init__(stations, no_car, autoreset_mode, render_mode, max_episode_steps)
 
 
 class EVStationDiscreteVectorEnv(EVStationVectorEnv):

@@ -9,20 +9,22 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from baselines.benchmarking.scores import Score
-from baselines.benchmarking.tasks import EPISODES, TEST_SEED, Task
+from baselines.benchmarking.tasks import TEST_SEED, Task
 from ev_station_env import actions
 from ev_station_env.arguments import check_options
 from ev_station_env.arrays import Floats, Floats32
 from ev_station_env.env import EVStationEnv
 from ev_station_env.errors import InputError
 from ev_station_env.evaluation.scoring import play_episodes
+from ev_station_env.scenario import ScenarioLike
 
 
 class _Diary:
     """Which test days are left, and the actions of those that were played."""
 
-    def __init__(self) -> None:
-        self.waiting = deque(range(EPISODES))  # The days that are yet to be begun, in turn
+    def __init__(self, episodes: int) -> None:
+        self.episodes = episodes
+        self.waiting = deque(range(episodes))  # The days that are yet to be begun, in turn
         self.day: int | None = None  # The one that is open
         self.today = array("d")  # Each step's two values, one after the other
         self.whole_days: dict[int, Floats] = {}  # (steps, 2), by the day's number
@@ -47,7 +49,7 @@ class _Diary:
     def shortfall(self) -> str:
         """What a reader must know of a score on fewer than all days."""
         played = len(self.whole_days)
-        message = f"the score covers {played:,} of the {EPISODES:,} test days"
+        message = f"the score covers {played:,} of the {self.episodes:,} test days"
         gaps = []
         if self.abandoned:
             gaps.append(f"{self.abandoned:,} test days were reset before their close")
@@ -72,7 +74,7 @@ class BenchmarkEnv(EVStationEnv):
     batch of them.
 
     Args:
-        task: one of `ev_station_env.ALL_TASKS`.
+        task: one of `ev_station_env.ALL_TASKS`, or any other scenario.
         render_mode: as for `EVStation-v0`.
         price_levels: if given, the actions are those of `EVStationDiscrete-v0` with so many prices.
 
@@ -88,11 +90,11 @@ class BenchmarkEnv(EVStationEnv):
     """
 
     def __init__(
-        self, task: str, render_mode: str | None = None, price_levels: int | None = None
+        self, task: ScenarioLike, render_mode: str | None = None, price_levels: int | None = None
     ) -> None:
-        Task(task)  # A wrong name fails here.
-        super().__init__(task, render_mode)
-        self._diary: _Diary | None = _Diary()  # A fork has none.
+        checked = Task(task)
+        super().__init__(checked.scenario, render_mode)
+        self._diary: _Diary | None = _Diary(checked.episodes)  # A fork has none.
         self._discrete_pairs = None
         if price_levels is not None:
             self._discrete_pairs = actions.discrete_pairs(price_levels)
@@ -105,14 +107,16 @@ class BenchmarkEnv(EVStationEnv):
             return super().reset(seed=seed, options=options)
         check_options(options)
         day = self._diary.open_day()
-        self._stations.seed(TEST_SEED, EPISODES if day is None else day)
+        self._stations.seed(TEST_SEED, self._diary.episodes if day is None else day)
         self._seeded_by = self.np_random  # Or else the next reset would seed the days from it.
         return super().reset()
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         # A vector wrapper resets once more after the last day, so it is the step that fails.
         if self._diary is not None and self._diary.day is None and not self._not_running:
-            raise InputError(f"all {EPISODES:,} test days have been opened; call score()")
+            raise InputError(
+                f"all {self._diary.episodes:,} test days have been opened; call score()"
+            )
         observation, reward, ended, truncated, info = super().step(action)
         if ended and self._diary is not None:
             self._diary.close_day()
@@ -143,9 +147,9 @@ class BenchmarkEnv(EVStationEnv):
             raise InputError("a fork does not play the test days, and has no score")
         if not diary.whole_days:
             raise InputError("no test day has been played to its close, so there is no score")
-        if len(diary.whole_days) < EPISODES:
+        if len(diary.whole_days) < diary.episodes:
             warnings.warn(diary.shortfall(), stacklevel=2)
-        task = Task(self.scenario.name)
+        task = Task(self.scenario)
         numbers = np.array(sorted(diary.whole_days))
         repeater = _Repeater([diary.whole_days[number] for number in numbers])
         result = play_episodes(

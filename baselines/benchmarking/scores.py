@@ -53,6 +53,7 @@ class Score:
         best_adaptive_rule: the name of its best tuned rule, with a memory or without.
         gain_over_best_adaptive_rule: the profit above that rule's, as a share of that rule's.
         expected_profit_per_hour: the policy's profit in the long run.
+        released_task: whether the scenario is one of the benchmark's own tasks.
         runs: after `combine_seeds`, each seed's own score.
     """
 
@@ -71,13 +72,14 @@ class Score:
     best_adaptive_rule: str = ""
     gain_over_best_adaptive_rule: float = math.nan
     gain_over_best_adaptive_rule_ci95: float = math.nan
+    released_task: bool = True
     runs: tuple["Score", ...] = field(default=(), repr=False)
     _days: Days | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The scores, their intervals and the number of test days played, as JSON values."""
+        """The scores, their intervals and what was played, as JSON values."""
         figures = {name: json_number(getattr(self, name)) for name in FIGURES}
-        return figures | {"test_days": self.result.episodes}
+        return figures | {"test_days": self.result.episodes, "released_task": self.released_task}
 
 
 @dataclass(frozen=True)
@@ -89,20 +91,28 @@ class Yardsticks:
     top_per_hour: Floats  # The optimum, or the bound
     # The 95% half-width of an error that the rule and all policies share, and the top does not
     shared_ci95: float = 0.0
+    floor_per_hour: float = 0.0  # The profit of turning every car away, from which shares count
+
+    def headroom_over(self, rule_per_hour: Floats) -> float:
+        """What the top gains over a rule, as a share of that rule."""
+        lead = self.top_per_hour.mean() - rule_per_hour.mean()
+        return float(lead / (rule_per_hour.mean() - self.floor_per_hour))
 
     def figures(self, runs: Sequence[Days]) -> dict[str, float]:
         """The `FIGURES` of the mean of one or more runs on the same days."""
         numbers = runs[0].numbers
-        rule = self.rule_per_hour[numbers]
-        top = self.top_per_hour[numbers]
         profits = np.array([run.profits_per_hour for run in runs])
         profit, profit_ci95 = ratio_over_runs(profits, np.ones(len(numbers)))
+
+        profits = profits - self.floor_per_hour
+        rule = self.rule_per_hour[numbers] - self.floor_per_hour
+        adaptive = self.adaptive_per_hour[numbers] - self.floor_per_hour
+        top = self.top_per_hour[numbers] - self.floor_per_hour
         share, share_ci95 = ratio_over_runs(profits, top)
         gap_closed, gap_closed_ci95 = ratio_over_runs(profits - rule, top - rule)
         gain, gain_ci95 = ratio_over_runs(profits - rule, rule)
-        adaptive = self.adaptive_per_hour[numbers]
         adaptive_gain, adaptive_gain_ci95 = ratio_over_runs(profits - adaptive, adaptive)
-        shared_error_of_gap = gap_closed * self.shared_ci95 / np.mean(top - rule)
+        shared_error_of_gap = gap_closed * self.shared_ci95 / (np.mean(top - rule) or math.nan)
         return {
             "share_of_optimum": share,
             "share_ci95": math.hypot(share_ci95, self.shared_ci95 / np.mean(top)),
@@ -130,8 +140,10 @@ def ratio_over_runs(numerators: Floats, denominators: Floats) -> tuple[float, fl
 
     Args:
         numerators: (runs, days).
-        denominators: (days,).
+        denominators: (days,). If their mean is not positive, the ratio means nothing, and is NaN.
     """
+    if not denominators.mean() > 0:
+        return math.nan, math.nan
     ratio, days_ci95 = paired_ratio(numerators.mean(axis=0), denominators)
     by_run = numerators.mean(axis=1) / denominators.mean()
     return ratio, math.hypot(days_ci95, ci95_over_runs(by_run))

@@ -27,7 +27,7 @@ def plot_scores(results: BenchmarkResults) -> Figure:
     for axes, (name, task) in zip(grid.flat, results.tasks.items(), strict=False):
         _draw_gains(axes, task, policies)
         axes.axvline(0, color=INK, linewidth=0.8)
-        axes.set(title=name, ylim=(len(policies) - 0.5, -0.5))
+        axes.set(title=label(name, 30), ylim=(len(policies) - 0.5, -0.5))
         axes.set_yticks(range(len(policies)), [label(policy, 20) for policy in policies])
     return figure
 
@@ -37,6 +37,8 @@ def _draw_gains(axes: Axes, task: PlayedTask, policies: list[str]) -> None:
         name: (row.score.gain_over_best_adaptive_rule, row.score.gain_over_best_adaptive_rule_ci95)
         for name, row in task.rows.items()
     }
+    if not math.isfinite(task.best_known["gain_over_best_adaptive_rule"]):
+        return
     top = task.task.adaptive_headroom
     if task.bound_is_loose:
         top = task.best_known["gain_over_best_adaptive_rule"]

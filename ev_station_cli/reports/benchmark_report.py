@@ -1,12 +1,12 @@
 """The benchmark's results as tables, files and a page."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from baselines.benchmarking import EPISODES
 from ev_station_cli.benchmarking import BenchmarkResults, PlayedTask
 from ev_station_cli.caveats import as_cell, as_sentence
 from ev_station_cli.number_text import interval, percent
@@ -47,17 +47,27 @@ _COLUMNS = (
     "gain_over_best_adaptive_rule",
     "gain_over_best_adaptive_rule_ci95",
     "adaptive_headroom",
+    "released_task",
 )
 _WARNED = "*"
 
 Figures = Mapping[str, float]  # A score's figures, by their names in the JSON
 
 
+def _is_defined(figure: float | None) -> bool:
+    """A ratio is not where there is no gap to close, or the best rule earns nothing."""
+    return figure is not None and math.isfinite(figure)
+
+
 def _gain(name: str, figures: Figures) -> str:
+    if not _is_defined(figures[name]):
+        return "n/a"
     return interval(100 * figures[name], 100 * figures[f"{name}_ci95"], "+z")
 
 
 def _gap(figures: Figures) -> str:
+    if not _is_defined(figures["gap_closed"]):
+        return "n/a"
     return f"{figures['gap_closed']:z.3f} ± {figures['gap_closed_ci95']:.3f}"
 
 
@@ -70,9 +80,10 @@ def _profit(figures: Figures) -> str:
 
 
 def _heading(name: str, task: PlayedTask) -> str:
-    if task.solved:
-        return name
-    return f"{name} (loose bound)" if task.bound_is_loose else f"{name} (bound)"
+    remarks = [] if task.task.is_released else ["your own"]
+    if not task.solved:
+        remarks.append("loose bound" if task.bound_is_loose else "bound")
+    return f"{name} ({', '.join(remarks)})" if remarks else name
 
 
 def tables(results: BenchmarkResults) -> list[Table]:
@@ -142,9 +153,9 @@ def notes(results: BenchmarkResults) -> list[str]:
     """Sentences that belong under the tables."""
     tasks = results.tasks.items()
     rules = ", ".join(f"{task.task.best_adaptive_rule} on {name}" for name, task in tasks)
+    days = " or ".join(dict.fromkeys(f"{task.task.episodes:,}" for _, task in tasks))
     lines = [
-        f"Each task plays {EPISODES:,} fixed test days, whose luck is taken out. Intervals "
-        "are 95%.",
+        f"Each task plays {days} fixed test days, whose luck is taken out. Intervals are 95%.",
         f"The best tuned rule is {rules}.",
     ]
     lines += [
@@ -152,6 +163,11 @@ def notes(results: BenchmarkResults) -> list[str]:
         f"{task.task.best_rule}."
         for name, task in tasks
         if _memory_pays(task)
+    ]
+    lines += [
+        f"{name} is not one of the released tasks, so its scores do not compare with theirs."
+        for name, task in tasks
+        if not task.task.is_released
     ]
     lines += [_bound_note(name, task) for name, task in results.tasks.items() if not task.solved]
     lines += _seed_notes(results)

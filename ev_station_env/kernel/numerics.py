@@ -78,9 +78,13 @@ def clip(x: Any, low: Any, high: Any) -> Any:
     return np.clip(x, low, high)
 
 
+def _clip_number(x: Any, low: Any, high: Any) -> Any:
+    return min(max(x, low), high)
+
+
 @overload(clip, jit_options=INLINED)  # type: ignore[untyped-decorator]
 def _compiled_clip(x: Any, low: Any, high: Any) -> Callable[[Any, Any, Any], Any]:
-    return lambda x, low, high: min(max(x, low), high)
+    return _clip_number
 
 
 @inlined

@@ -4,12 +4,13 @@ import math
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from ev_station_env.arrays import Array, Bools, Floats, Floats32
@@ -27,6 +28,29 @@ MAX_STATIONS = 2**20
 MAX_SPACES_IN_BATCH = 2**28
 # Below this, waking a thread costs more than the stations that it would step.
 _STATIONS_PER_THREAD = 8192
+
+
+class Layout(Protocol):
+    """What an environment says of its observations."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+    def space(self) -> Box: ...
+
+
+class StationBatch(Protocol):
+    """What a vector environment needs of its stations. `Stations` describes each method."""
+
+    count: int
+
+    @property
+    def observations(self) -> Layout: ...
+    def field(self, name: str) -> Array: ...
+    def seed(self, seeds: ArrayLike, episodes: ArrayLike = 0, where: ArrayLike = True) -> None: ...
+    def reset(self, chosen: ArrayLike = True) -> Floats32: ...
+    def step(self, actions: Floats, autoreset: int) -> tuple[Floats32, Floats32, Outcomes]: ...
+    def describe_cars(self, out: Outcomes, keys: Iterable[str]) -> dict[str, Array]: ...
+    def cut_short(self, chosen: Bools) -> None: ...
 
 
 class Stations:
@@ -96,19 +120,9 @@ class Stations:
         """
         if not self._started:
             raise ResetNeeded("step() was called before reset()")
-        count = self.count
         observations = self._blank_observations()
         final = self._blank_observations() if autoreset == SAME_STEP else observations
-        out = Outcomes(
-            reward=np.empty(count),
-            time_min=np.empty(count),
-            price=np.empty(count),
-            energy_kwh=np.empty(count),
-            wait_min=np.empty(count),
-            admitted=np.empty(count, bool),
-            decided=np.empty(count, bool),
-            terminated=np.zeros(count, bool),
-        )
+        out = blank_outcomes(self.count)
         arguments = (self.world, actions, autoreset, observations, final, out)
         step = specialised(stepping.step_many, *arguments, 0, 0, variant=self.variant)
         others = []
@@ -120,9 +134,22 @@ class Stations:
         self.decided = out.decided
         return observations, final, out
 
+    def bound_step(
+        self, actions: Floats, autoreset: int, rows: Floats32, final: Floats32, out: Outcomes
+    ) -> Callable[[], None]:
+        """`step` on the caller's arrays, whose rows may be wider than an observation."""
+        arguments = (self.world, actions, autoreset, rows, final, out, 0, len(self.world.tiles))
+        return partial(
+            specialised(stepping.step_many, *arguments, variant=self.variant), *arguments
+        )
+
     def describe_cars(self, out: Outcomes, keys: Iterable[str]) -> dict[str, Array]:
         """The step's info. What few scenarios give is not copied out of the tiles unless asked."""
-        return {key: getattr(out, key) if key in out._fields else self.field(key) for key in keys}
+        return {key: self._info_value(out, key) for key in keys}
+
+    def _info_value(self, out: Outcomes, key: str) -> Array:
+        name = "reward" if key == "profit" else key
+        return getattr(out, name) if name in out._fields else self.field(name)
 
     def cut_short(self, chosen: Bools) -> None:
         """End the chosen stations' episodes before their close."""
@@ -166,6 +193,20 @@ class Stations:
 
     def _blank_observations(self) -> Floats32:
         return np.empty((self.count, len(self.observations.names)), np.float32)
+
+
+def blank_outcomes(count: int) -> Outcomes:
+    """Room for what a step gives. The kernel writes `terminated` only where it is true."""
+    return Outcomes(
+        reward=np.empty(count),
+        time_min=np.empty(count),
+        price=np.empty(count),
+        energy_kwh=np.empty(count),
+        wait_min=np.empty(count),
+        admitted=np.empty(count, bool),
+        decided=np.empty(count, bool),
+        terminated=np.zeros(count, bool),
+    )
 
 
 def usable_cores() -> int:

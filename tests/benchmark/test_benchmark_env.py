@@ -71,7 +71,7 @@ def test_a_fork_is_not_scored_and_leaves_the_day_as_it_was():
 
 
 def test_there_is_no_day_after_the_last(monkeypatch):
-    monkeypatch.setattr("baselines.benchmarking.environment.EPISODES", 1)
+    monkeypatch.setattr("baselines.benchmarking.tasks.EPISODES", 1)
     env = BenchmarkEnv("plaza")
     play_day(env)
     env.reset()
@@ -81,7 +81,7 @@ def test_there_is_no_day_after_the_last(monkeypatch):
 
 
 def test_a_day_without_a_step_comes_round_again(monkeypatch):
-    monkeypatch.setattr("baselines.benchmarking.environment.EPISODES", 2)
+    monkeypatch.setattr("baselines.benchmarking.tasks.EPISODES", 2)
     in_order = BenchmarkEnv("plaza")
     first, second = play_day(in_order), play_day(in_order)
     env = BenchmarkEnv("plaza")

@@ -8,9 +8,10 @@ from baselines.solver.bounds.pooled import pooled_bound
 from baselines.solver.bounds.workload import workload_bound
 from baselines.solver.keys import KNOWN_KEYS
 from ev_station_env import Scenario, evaluate
+from ev_station_env.scenario.keys import CURVE_KEYS
 
 from support.contest import contest
-from support.extreme_sites import ALL_ENDS, ENDS, SWITCHES, extreme_site
+from support.extreme_sites import ALL_ENDS, ENDS, SWITCHES, curved_site, extreme_site
 from support.scenarios import CHOKE, driver, period, steady
 
 LONG = pytest.mark.long
@@ -100,7 +101,7 @@ def test_the_pooled_bound_by_hand(site, per_hour):
 
 
 def test_the_search_pushes_every_key_that_the_solver_knows():
-    assert {key.split(".")[-1] for key in (*ENDS, *SWITCHES)} == set(KNOWN_KEYS)
+    assert {key.split(".")[-1] for key in (*ENDS, *SWITCHES, *CURVE_KEYS)} == set(KNOWN_KEYS)
 
 
 @LONG
@@ -121,3 +122,9 @@ def test_each_end_gives_a_legal_scenario_that_has_it(seed):
 )
 def test_no_tuned_rule_wins_on_an_extreme_site(seed):
     assert contest(extreme_site(seed), seed).faults == []
+
+
+@LONG
+@pytest.mark.parametrize("seed", range(3))
+def test_no_tuned_rule_wins_on_a_site_with_cliffs(seed):
+    assert contest(curved_site(seed), seed).faults == []

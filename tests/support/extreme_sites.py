@@ -13,6 +13,7 @@ from ev_station_env import InputError, Scenario
 from ev_station_env.kernel.power.promises import HORIZON_MIN
 from ev_station_env.scenario import model
 from ev_station_env.scenario.drivers import MAX_CURVE_POINTS
+from ev_station_env.scenario.keys import CURVE_KEYS
 from ev_station_env.scenario.validation import LARGEST, SMALLEST
 
 MOST_CARS = 300  # In an episode, so that a rule can be tuned in a second or so
@@ -64,6 +65,11 @@ ENDS = {
 }
 # These are drawn either way in every site that can have them.
 SWITCHES = ("driver_known", "traffic_known", "walk_away_known", "smart_charging")
+_REPLACED = {
+    "demand_curve": ("full_utility", "beta_per_kwh"),
+    "acceptance_curve": ("walk_away_price", "walk_away_steepness"),
+    "patience_curve": ("patience_min",),
+}
 ALL_ENDS = [(key, value) for key, values in ENDS.items() for value in values]
 
 
@@ -84,6 +90,45 @@ def extreme_site(seed):
             if attempt > 500:
                 raise
     raise AssertionError
+
+
+def curved_site(seed):
+    """An awkward site whose formulas are replaced by curves, with cliffs and several peaks."""
+    rng = np.random.default_rng([seed, len(CURVE_KEYS)])
+    content = _awkward_site(rng, {"price_max": None})
+    content["price_max"] = content["price_min"] + rng.uniform(0.5, 2)
+    used = [key for key in CURVE_KEYS if rng.random() < 0.7] or [CURVE_KEYS[seed % 2]]
+    if "wait_penalty_curve" in used:
+        del content["wait_penalty_per_min"], content["wait_penalty_exponent"]
+        steps = _stairs(rng, rng.choice([5, 60]), rng.uniform(1, 20))
+        content["wait_penalty_curve"] = [[x, steps[0][1] - y] for x, y in steps]
+    for number, driver in enumerate(content["drivers"]):
+        curves = {
+            "demand_curve": _stairs(rng, content["price_max"], 1.2 * driver["battery_kwh"]),
+            "acceptance_curve": _stairs(rng, content["price_max"], 1),
+            "patience_curve": _stairs(rng, rng.choice([5, 60]), 1),
+        }
+        for key, replaced in _REPLACED.items():
+            if key in used and (number == 0 or rng.random() < 0.7):  # A class may mix the two.
+                driver[key] = curves[key]
+                for each in replaced:
+                    driver.pop(each, None)
+    with warnings.catch_warnings(action="ignore"):
+        return _with_few_cars(Scenario.load(content, name=", ".join(used)), {})
+
+
+def _stairs(rng, width, height):
+    """A curve that falls from `height` by flats, slopes and cliffs, to 0 or to a tail."""
+    steps = rng.integers(1, 5)
+    edges = np.sort(rng.uniform(0, width, 2 * steps)).reshape(steps, 2)
+    levels = [1, *np.sort(rng.uniform(0, 1, steps - 1))[::-1], 0]
+    levels[-1] = levels[-2] * rng.choice([0, 0, 0.3])
+    points = []
+    for (begins, ends), above, below in zip(edges, levels, levels[1:], strict=False):
+        if rng.random() < 0.5:
+            ends = begins + 1e-9
+        points += [[begins, height * above], [ends, height * below]]
+    return points
 
 
 def _awkward_site(rng, ends):

@@ -41,7 +41,18 @@ plugins:
 nav:
   - Home: index.md
   - tutorial.md
-  - The model: [environment.md, site-model.md, hidden-market.md, stays-and-storage.md, scenarios.md, paper.md]
-  - Policies: [policies.md, training.md, benchmark.md, reports.md]
-  - For operators: [real-stations.md, advice-method.md, todays-figures.md, log-formats.md]
-  - The code: [reference.md, performance.md, architecture.md, contributing.md]
+  - glossary.md
+  - For researchers:
+      - model.md
+      - environment.md
+      - scenarios.md
+      - own-problem.md
+      - policies.md
+      - training.md
+      - benchmark.md
+      - reports.md
+  - For students: [paper.md]
+  - For operators: [advice.md, advice-method.md, log-formats.md]
+  - For contributors: [architecture.md, contributing.md, performance.md]
+  - reference.md
+  - upgrading.md

@@ -1,6 +1,6 @@
-"""Draws docs/images/learning.png from the shipped agents and a sweep of the default recipe.
+"""Draws docs/images/learning.png from the shipped agents and some runs of the default recipe.
 
-Run: python docs/make_learning_curves.py SWEEP_FOLDER
+Run: python docs/make_learning_curves.py RUN_FOLDER...
 """
 
 import sys
@@ -9,7 +9,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from agents.run_folder import RECORD, Record
+from agents.run_folder import Record
 from baselines import solve_optimum
 from ev_station_cli.plots import plotting
 
@@ -23,13 +23,13 @@ def plot_curve(axes: Axes, run_folder: Path, **style: Any) -> None:
     axes.plot(millions_of_steps, [point.profit_per_hour for point in points], **style)
 
 
-def main(sweep_folder: Path) -> None:
+def main(run_folders: list[Path]) -> None:
     optimum = solve_optimum().profit_per_hour
     with plotting.styled():
         figure, grid = plotting.subplots(1, 2, sharey=True)
         seeds, shipped = grid[0]
-        for record in sorted(sweep_folder.glob(f"cells/*/{RECORD}")):
-            plot_curve(seeds, record.parent, color=plotting.policy_color("ppo"), linewidth=1)
+        for run_folder in run_folders:
+            plot_curve(seeds, run_folder, color=plotting.policy_color("ppo"), linewidth=1)
         for name in ("ppo", "sac", "dqn"):
             run_folder = ROOT / "agents" / "shipped" / name
             plot_curve(shipped, run_folder, color=plotting.policy_color(name), label=name)
@@ -43,4 +43,4 @@ def main(sweep_folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main([Path(each) for each in sys.argv[1:]])

@@ -96,13 +96,8 @@ class FixedRule:
         self.in_use = names.index("ports_in_use")
 
     def predict(self, observation, state=None, episode_start=None, deterministic=True):
-        level = (
-            RULE[0] + RULE[1] * observation[:, self.load] + RULE[2] * observation[:, self.in_use]
-        )
+        level = -0.05 + 0.4 * observation[:, self.load] + 0.175 * observation[:, self.in_use]
         return np.column_stack([np.ones_like(level), np.maximum(level, 0)]), None
-
-
-RULE = (0.0, 0.3, 0.2)
 
 
 def shares_of_optimum(model: PPO, site: Scenario) -> dict[str, float]:

@@ -160,7 +160,7 @@ class _Site:
         return minutes.ravel()
 
     def _coming(self, by_minute: Floats, horizon: float) -> Floats:
-        """The exponentially weighted mean of what is to come, were each day followed by its like."""
+        """An exponentially weighted mean of what is to come, were the day to repeat."""
         weights = np.exp(-np.arange(DAY_MIN) / (horizon * self._usual_min))
         spectrum = np.fft.rfft(by_minute) * np.fft.rfft(weights / weights.sum()).conj()
         return np.fft.irfft(spectrum, DAY_MIN)

@@ -76,7 +76,9 @@ def try_vector_wrapper(wrapper: Any, scenario: Scenario) -> str | None:
     """What one of Stable-Baselines3's `VecEnvWrapper`s changes, leaving aside those inside it."""
     witness = _BatchWitness(scenario, wrapper.num_envs, wrapper.action_space)
     tried = object.__new__(type(wrapper))  # Its own way of being copied may drop what it wraps.
-    vars(tried).update(copy.deepcopy(vars(wrapper), {id(wrapper.venv): witness}))
+    listed_members = wrapper.class_attributes  # Those of its class, which cannot be copied
+    stand_ins = {id(wrapper.venv): witness, id(listed_members): listed_members}
+    vars(tried).update(copy.deepcopy(vars(wrapper), stand_ins))
 
     observations = tried.reset()
     for _ in range(max(_TRIAL_STEPS // wrapper.num_envs, _FEWEST_BATCH_STEPS)):

@@ -27,7 +27,7 @@ def stored(release, name):
 
 def now_optional(argument, arguments_now):
     """An argument that was required may have gained a default."""
-    optional = argument.replace(" required", " default None")
+    optional = argument.replace(" required", " default")
     return optional if optional in arguments_now else argument
 
 

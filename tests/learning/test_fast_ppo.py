@@ -125,7 +125,7 @@ def test_a_saved_model_has_stock_ppos_attributes_alone(tmp_path):
         learn(model_class, SHORT, {})[0].save(tmp_path / "model.zip")
         with zipfile.ZipFile(tmp_path / "model.zip") as archive:
             saved[model_class] = json.loads(archive.read("data"))
-    assert saved[FastPPO].keys() == saved[PPO].keys()
+    assert saved[FastPPO].keys() == saved[PPO].keys() - {"objective"}  # Our building set that.
 
 
 @pytest.mark.long

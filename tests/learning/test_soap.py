@@ -27,8 +27,8 @@ def test_it_is_far_quicker_than_adam_on_features_that_move_together():
     generator = torch.Generator().manual_seed(1)
     common = torch.randn(200, 1, generator=generator, dtype=torch.float64)
     inputs = common + 0.02 * torch.randn(200, 6, generator=generator, dtype=torch.float64)
-    adam = error_after(torch.optim.Adam, inputs, 150)
-    soap = error_after(lambda parameters: Soap(parameters, lr=0.1), inputs, 150)
+    adam = error_after(torch.optim.Adam, inputs, 400)
+    soap = error_after(lambda parameters: Soap(parameters, lr=0.1), inputs, 400)
     assert soap < adam / 100
 
 

@@ -328,12 +328,15 @@ def test_shipped_agents(name, least):
     assert env.action_space.contains(agent.predict(env.reset(seed=0)[0])[0])
 
 
-@pytest.mark.parametrize("file", ["model.zip", "checkpoint.pt"])
-def test_a_full_disk_is_an_os_error_that_names_the_file(tmp_path, monkeypatch, file):
+@pytest.mark.parametrize(("room", "file"), [(0, "model.zip"), (1, "checkpoint.pt")])
+def test_a_full_disk_is_an_os_error_that_names_the_file(tmp_path, monkeypatch, room, file):
     write_bytes = Path.write_bytes
+    archives = []
 
     def fill_up(path, content):
-        if file in path.name:
+        if content.startswith(b"PK"):  # Both files are zip archives.
+            archives.append(path)
+        if len(archives) > room:
             raise OSError(errno.ENOSPC, "No space left on device")
         return write_bytes(path, content)
 

@@ -133,14 +133,15 @@ def print_tables(tasks: dict[str, Task], results: dict[str, Scores]) -> None:
         "The best rule without a memory": by_task(lambda task: f"`{task.best_rule}`"),
     }
     print_table("", rules, ALL_TASKS)
-    for score, headroom, columns in (
-        ("gain_over_best_adaptive_rule", "adaptive_headroom", ALL_TASKS),
-        ("gain_over_best_rule", "headroom", HIDDEN_TASKS),
+    learning = {title: row for title, row in results.items() if title.strip("`") not in RULES}
+    for score, headroom, shown, columns in (
+        ("gain_over_best_adaptive_rule", "adaptive_headroom", results, ALL_TASKS),
+        ("gain_over_best_rule", "headroom", learning, HIDDEN_TASKS),
     ):
         top = {name: f"{100 * getattr(task, headroom):+.2f}" for name, task in tasks.items()}
-        gains = cells_of(results, partial(gain, score))
+        gains = cells_of(shown, partial(gain, score))
         print_table("Gain, %", {"The optimum or the bound": top} | gains, columns)
-    print_table("Gap closed", cells_of(results, gap_closed), ALL_TASKS)
+    print_table("Gap closed", cells_of(learning, gap_closed), ALL_TASKS)
 
 
 def main(folder: Path) -> None:

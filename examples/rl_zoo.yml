@@ -1,4 +1,4 @@
-# Our PPO recipe for RL Baselines3 Zoo:
+# PPO with Adam, tuned for this task, for RL Baselines3 Zoo:
 #
 #   python -m rl_zoo3.train --algo ppo --env EVStation-v0 --gym-packages ev_station_env \
 #       --conf-file examples/rl_zoo.yml --num-threads 1

@@ -23,7 +23,7 @@ def table(page, header):
 
 def test_the_readmes_table_is_that_of_the_benchmarks_page():
     short = table("README.md", "## The benchmark")
-    gains = table("docs/benchmark.md", "### Gain over the best rule")
+    gains = table("docs/benchmark.md", "### Gain over the best adaptive rule")
     for column, task in enumerate(ALL_TASKS):
         gain = {name: cells[column][0] for name, cells in gains.items() if cells[column]}
         bound = gain.pop("The optimum or the bound")
@@ -36,17 +36,18 @@ def test_the_benchmarks_tables(cli):
     """This also plays every shipped agent and tuned rule."""
     tasks = cli("benchmark", "--json").json()["tasks"]
     assert tuple(tasks) == ALL_TASKS
-    gains = table("docs/benchmark.md", "### Gain over the best rule")
+    gains = table("docs/benchmark.md", "### Gain over the best adaptive rule")
     gaps = table("docs/benchmark.md", "### Gap closed")
     for column, task in enumerate(tasks.values()):
         assert task["policies"].keys() >= {"optimal", "ppo", "live", "one-price", "joap"}
         for name, scores in task["policies"].items():
             row = "PPO, shipped" if name == "ppo" else name
-            gain = 100 * scores["gain_over_best_rule"]
+            gain = 100 * scores["gain_over_best_adaptive_rule"]
             assert gain == pytest.approx(gains[row][column][0], abs=0.011), (name, column)
-            assert scores["gap_closed"] == pytest.approx(gaps[row][column][0], abs=0.011)
+            if row in gaps:
+                assert scores["gap_closed"] == pytest.approx(gaps[row][column][0], abs=0.011)
         (headroom,) = gains["The optimum or the bound"][column]
-        assert 100 * task["headroom"] == pytest.approx(headroom, abs=0.011)
+        assert 100 * task["adaptive_headroom"] == pytest.approx(headroom, abs=0.011)
         agent = task["policies"]["ppo"]
         assert 0 < agent["gap_closed"] - agent["gap_closed_ci95"] < 1
         assert agent["gap_closed_ci95"] < 0.02
@@ -81,7 +82,7 @@ def test_the_variants_of_joap(cli, column, penalty):
 def test_the_shipped_agents_on_paper(cli):
     rows = table("docs/training.md", "**The shipped agents**")
     played = cli("evaluate", *rows, "threshold", "--episodes", 5000, "--json").json()["policies"]
-    for name, (*_, profit, share, lead) in rows.items():
+    for name, (profit, share, lead) in rows.items():
         now = played[name]["profit_per_hour"]
         found = (
             now,

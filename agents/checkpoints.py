@@ -5,16 +5,16 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from agents.building import build_model
+from agents.competing import learners, stations_of
 from agents.first_checkpoint_format import stations_of_format_1
 from agents.run_folder import Record
-from agents.training_env import TrainingVecEnv
 from agents.weights import check_weights
 from ev_station_env.arrays import Array
 from ev_station_env.errors import InputError
@@ -48,11 +48,12 @@ def save_checkpoint(file: Path, model: BaseAlgorithm, record: Record) -> None:
     content = {
         "format": FORMAT,
         "plain": json.dumps(json_part, default=lambda array: array.tolist()),
-        "parameters": model.get_parameters(),
-        "arrays": _as_tensors(_model_arrays(model)),
-        "stations": _as_tensors(cast(TrainingVecEnv, model.env).saved_arrays()),
+        **_learned(model),
+        "stations": _as_tensors(stations_of(model).saved_arrays()),
         "torch_random": torch.get_rng_state(),
     }
+    if rivals := learners(model)[1:]:
+        content["rivals"] = [_learned(rival) for rival in rivals]
     # torch reports a full disk as a RuntimeError, so it writes to memory.
     stream = io.BytesIO()
     torch.save(content, stream)
@@ -75,15 +76,15 @@ def load_checkpoint(file: Path, record: Record) -> tuple[BaseAlgorithm, Record]:
 
 def _restore(model: BaseAlgorithm, content: dict[str, Any]) -> Record:
     """Put what `save_checkpoint` saved into a newly built model. Returns the saved record."""
-    cast(TrainingVecEnv, model.env).restore(_saved_stations(content, model.n_envs))
-    model.set_parameters(content["parameters"], device="cpu")
-    for name, array in _model_arrays(model).items():
-        array[:] = content["arrays"][name].numpy()
-
+    stations_of(model).restore(_saved_stations(content, model.n_envs))
     json_part = json.loads(content["plain"])
-    for name, value in json_part["counters"].items():
-        if name in _COUNTERS:
-            setattr(model, name, value)
+    for learner, saved in zip(learners(model), [content, *content.get("rivals", ())], strict=True):
+        learner.set_parameters(saved["parameters"], device="cpu")
+        for name, array in _model_arrays(learner).items():
+            array[:] = saved["arrays"][name].numpy()
+        for name, value in json_part["counters"].items():
+            if name in _COUNTERS:
+                setattr(learner, name, value)
     buffer = getattr(model, "replay_buffer", None)
     if buffer is not None:
         buffer.pos = json_part["buffer"]["pos"]
@@ -93,6 +94,11 @@ def _restore(model: BaseAlgorithm, content: dict[str, Any]) -> Record:
     model.action_space.np_random.bit_generator.state = json_part["action_random"]
     torch.set_rng_state(content["torch_random"])
     return Record(**json_part["record"])
+
+
+def _learned(model: BaseAlgorithm) -> dict[str, Any]:
+    """What each of a run's models has of its own."""
+    return {"parameters": model.get_parameters(), "arrays": _as_tensors(_model_arrays(model))}
 
 
 def _model_arrays(model: Any) -> dict[str, Array]:

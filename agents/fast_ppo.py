@@ -24,7 +24,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.utils import explained_variance
 from stable_baselines3.common.vec_env import VecEnv
 
-from agents.training_env import TrainingVecEnv
+from agents.training_env import Played, TrainingVecEnv
 from ev_station_env.arrays import Bools, Floats32
 from ev_station_env.kernel.stepping import ADMIT, PRICE_LEVEL
 
@@ -72,6 +72,7 @@ class FastPPO(PPO):
     """PPO on a `TrainingVecEnv`. Callbacks are told of each rollout, but not of each step."""
 
     objective = Objective()
+    _rollout: _Batch
 
     def _setup_model(self) -> None:
         super()._setup_model()
@@ -94,40 +95,10 @@ class FastPPO(PPO):
     ) -> bool:
         """Play some steps at every station, and keep them for `train`."""
         callback.on_rollout_start()
-        stations = cast(TrainingVecEnv, env)
-        std = self.policy.log_std.exp()
-        features = torch.empty(n_rollout_steps, env.num_envs, self.policy.features_dim)
-        noise = torch.empty(n_rollout_steps, env.num_envs, len(std))
-        actions = torch.empty_like(noise)
-        earliness = torch.empty(n_rollout_steps, env.num_envs)
-
-        for step in range(n_rollout_steps):
-            features[step] = self._latest_features()
-            noise[step].normal_()
-            actions[step] = mean_actions(self.policy, features[step]) + std * noise[step]
-            # The stations clip an action themselves.
-            played = stations.step_without_infos(actions[step].numpy())
-            earliness[step] = torch.from_numpy(played.earliness)
-            rollout_buffer.rewards[step] = played.rewards
-            rollout_buffer.episode_starts[step] = self._last_episode_starts
-            self._last_obs = played.observations
-            self._last_episode_starts = played.ended
-            self.num_timesteps += env.num_envs
-
-        hidden = self._critic_hidden(features)
-        rollout_buffer.values[:] = self.policy.value_net(hidden).squeeze(-1).numpy()
-        last_values = self._values(self._latest_features())
-        if self.objective.arrival_control:
-            surprises = self._surprises(rollout_buffer, last_values, played.ended)
-            rollout_buffer.rewards -= _explained(surprises, hidden, earliness).numpy()
-        rollout_buffer.compute_returns_and_advantage(last_values, played.ended)
-        self._rollout = _Batch(
-            features=_by_station(features),
-            actions=_by_station(actions),
-            log_probs=self._log_probs(_by_station(actions), _by_station(noise)),
-            advantages=_by_station(torch.from_numpy(rollout_buffer.advantages)),
-            returns=_by_station(torch.from_numpy(rollout_buffer.returns)),
-        )
+        rollout = Rollout(self, n_rollout_steps)
+        for _ in range(n_rollout_steps):
+            rollout.keep(cast(TrainingVecEnv, env).step_without_infos(rollout.act()))
+        rollout.finish()
         callback.on_rollout_end()
         return True
 
@@ -233,6 +204,60 @@ class FastPPO(PPO):
         of_price = -0.5 * noise[:, PRICE_LEVEL].square() - log_std[PRICE_LEVEL] - _LOG_SQRT_2_PI
         log_probs: torch.Tensor = of_admission + admits * of_price
         return log_probs
+
+
+class Rollout:
+    """Some steps of one learner at every station. Use it under `torch.no_grad`."""
+
+    def __init__(self, model: FastPPO, steps: int) -> None:
+        self._model = model
+        self._step = 0
+        self._std = model.policy.log_std.exp()
+        self._features = torch.empty(steps, model.n_envs, model.policy.features_dim)
+        self._noise = torch.empty(steps, model.n_envs, len(self._std))
+        self._actions = torch.empty_like(self._noise)
+        self._earliness = torch.empty(steps, model.n_envs)
+
+    def act(self) -> Floats32:
+        """Draw the next actions. The stations clip them."""
+        step = self._step
+        self._features[step] = self._model._latest_features()
+        self._noise[step].normal_()
+        means = mean_actions(self._model.policy, self._features[step])
+        self._actions[step] = means + self._std * self._noise[step]
+        return self._actions[step].numpy()
+
+    def keep(self, played: Played) -> None:
+        """Take in what came of them."""
+        model = self._model
+        self._earliness[self._step] = torch.from_numpy(played.earliness)
+        model.rollout_buffer.rewards[self._step] = played.rewards
+        model.rollout_buffer.episode_starts[self._step] = model._last_episode_starts
+        model._last_obs = played.observations
+        model._last_episode_starts = played.ended
+        model.num_timesteps += model.n_envs
+        self._step += 1
+
+    def finish(self) -> None:
+        """Value the steps, and leave them with the model for its `train`."""
+        model = self._model
+        buffer = model.rollout_buffer
+        ended = cast(Bools, model._last_episode_starts)
+        hidden = model._critic_hidden(self._features)
+        buffer.values[:] = model.policy.value_net(hidden).squeeze(-1).numpy()
+        last_values = model._values(model._latest_features())
+        if model.objective.arrival_control:
+            surprises = model._surprises(buffer, last_values, ended)
+            buffer.rewards -= _explained(surprises, hidden, self._earliness).numpy()
+        buffer.compute_returns_and_advantage(last_values, ended)
+        actions = _by_station(self._actions)
+        model._rollout = _Batch(
+            features=_by_station(self._features),
+            actions=actions,
+            log_probs=model._log_probs(actions, _by_station(self._noise)),
+            advantages=_by_station(torch.from_numpy(buffer.advantages)),
+            returns=_by_station(torch.from_numpy(buffer.returns)),
+        )
 
 
 def _explained(surprises: torch.Tensor, hidden: torch.Tensor, luck: torch.Tensor) -> torch.Tensor:

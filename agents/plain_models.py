@@ -40,6 +40,8 @@ def load_model(file: Path, normalize: Path | None, scenario: Scenario) -> Predic
     model = SimpleNamespace(
         **data, predict=network.predict, get_vec_normalize_env=lambda: normaliser
     )
+    if scenario.stations:  # It is adapted as it takes its seat.
+        return model
     return adapt(model, scenario)[0]
 
 

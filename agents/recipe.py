@@ -43,6 +43,7 @@ _SPECIAL_CASES: dict[str, Callable[[Scenario], bool]] = {
     "where_drivers_differ": lambda site: len(site.drivers) > 1 or site.drivers[0].may_leave,
     "where_traffic_is_hidden": lambda site: not site.traffic_known,
     "where_the_market_is_hidden": lambda site: not site.walk_away_known,
+    "where_stations_compete": lambda site: bool(site.stations),
 }
 # `recipes/earlier/` has the tuned recipes that a later one replaced, as `ALGO-EDITION.toml`.
 EARLIER_EDITIONS = (2, 1)
@@ -69,6 +70,7 @@ class Recipe(BaseModel):
     # Add each feature's running means over about this many cars. See `remembering`.
     memory_cars: Annotated[tuple[_MemoryScale, ...], Field(max_length=_MOST_MEMORY_SCALES)] = ()
     belief: Switch = False  # Add the exact chance of each kind of day, which takes the model
+    see_prices: Switch = False  # Among rivals, show the prices last posted
     layers: tuple[Annotated[Count, Field(le=4096)], ...]
     activation: Literal["tanh", "relu", "silu"]
     optimizer: Literal["adam", "soap"] = "adam"
@@ -250,9 +252,21 @@ def load_recipe(
 def recipe_for(scenario: Scenario, algo: str, overrides: Mapping[str, Any] | None = None) -> Recipe:
     """`load_recipe`, checked against the scenario that it is to train on."""
     recipe = load_recipe(algo, overrides, scenario)
+    if scenario.stations:
+        _check_for_rivals(recipe)
+    elif recipe.see_prices:
+        raise InputError(f"{algo} recipe: see_prices cannot take effect without rival stations")
     if recipe.belief:
         BeliefFeatures(scenario, 1)  # It refuses a scenario that hides nothing.
     return recipe
+
+
+def _check_for_rivals(recipe: Recipe) -> None:
+    if recipe.learner != "ppo" or recipe.discrete or recipe.memory_cars or recipe.belief:
+        raise InputError(
+            "rival stations are trained with ppo, on continuous actions and with no memory. For "
+            "another learner, use ev_station_env.rivals.parallel_env"
+        )
 
 
 def stored_recipe(algo: str, settings: Mapping[str, Any]) -> Recipe:

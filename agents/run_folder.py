@@ -13,6 +13,7 @@ from agents.recipe import Recipe, stored_recipe
 from ev_station_env.errors import InputError
 from ev_station_env.files import FileInUseError, read_bytes, write_csv, write_json
 from ev_station_env.scenario import Scenario
+from ev_station_env.scenario.stations import MOST_STATIONS
 from ev_station_env.scenario.validation import explain
 
 FORMAT = 1
@@ -31,15 +32,22 @@ REPORTS = (
     "comparison.png",
     "policies.png",
     "learning_curve.png",
+    "competition.json",
+    "competition.csv",
 )
-FILES = (RECORD, MODEL, CHECKPOINT, CURVE, *REPORTS)
+# A market's run has a model for each station, by its place in the scenario's list.
+RIVAL_MODELS = tuple(f"model-{place}.zip" for place in range(MOST_STATIONS))
+FILES = (RECORD, MODEL, *RIVAL_MODELS, CHECKPOINT, CURVE, *REPORTS)
 
 _MOST_RECORD_BYTES = 2**24
 _LIBRARIES = ("ev-station-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 
 
 class CurvePoint(BaseModel):
-    """One validation: raw profit, on days apart from both training and evaluation."""
+    """One validation: raw profit, on days apart from both training and evaluation.
+
+    In a market it is the mean of the stations'.
+    """
 
     steps: int
     seconds: float
@@ -116,6 +124,16 @@ class Record(BaseModel):
         return stored_recipe(self.algo, self.recipe)
 
     @property
+    def model_files(self) -> tuple[str, ...]:
+        """The name of each station's model."""
+        return RIVAL_MODELS[: len(self.scenario.get("stations", ()))] or (MODEL,)
+
+    @property
     def best(self) -> CurvePoint:
-        """The validation whose agent is kept: the most profitable, and the latest of equals."""
+        """The validation whose agent is kept: the most profitable, and the latest of equals.
+
+        Rivals keep their latest, since to choose them by profit would be to choose for collusion.
+        """
+        if "stations" in self.scenario:
+            return self.learning_curve[-1]
         return max(reversed(self.learning_curve), key=lambda point: point.profit_per_hour)

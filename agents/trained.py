@@ -10,7 +10,7 @@ from gymnasium.spaces import Box, Discrete
 from numpy.typing import ArrayLike
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 
-from agents.building import build_policy
+from agents.building import build_policy, views_of
 from agents.fast_ppo import mean_actions
 from agents.process_state import one_thread
 from agents.recipe import ALGORITHMS, default_algorithm
@@ -24,11 +24,16 @@ from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
 from ev_station_env.observations import Observations
 from ev_station_env.policy import State, TransferredPolicy
+from ev_station_env.rivals.view import StationKey, View, place_of, station_names, station_scenario
 from ev_station_env.scenario import Scenario, ScenarioLike
 
 __all__ = ["Agent", "load_agent"]
 
 _SHIPPED = Path(__file__).parent / "shipped"
+_ONLY_AMONG_RIVALS = (
+    "the agent learned among rival stations, and reads their backlogs: play it in a market, with "
+    "`ev-station compete`"
+)
 
 
 class Agent:
@@ -36,15 +41,24 @@ class Agent:
 
     Get one from `load_agent` or `train`. `network` is the SB3 policy inside, and `scenario` is
     the one whose observations it takes.
+
+    An agent that learned among rivals reads a market's observations instead. Its `scenario` is its
+    station as a lone one, and `by_station` has every agent of its run, by the station's name.
     """
 
     def __init__(
-        self, network: BasePolicy, scenario: Scenario, memory: Memory | None = None
+        self,
+        network: BasePolicy,
+        scenario: Scenario,
+        memory: Memory | None = None,
+        view: View | None = None,
     ) -> None:
         self.network = network
         self.scenario = scenario
+        self.view = view
+        self.by_station: dict[str, Agent] = {}
         self._memory = memory or Memory()
-        self._observations = Observations(scenario)
+        self._observations = view or Observations(scenario)
         # Set where the network was trained on another scenario than this one
         self._transferred: TransferredPolicy | None = None
         # The continuous action that each discrete one stands for
@@ -54,6 +68,8 @@ class Agent:
 
     def on(self, scenario: ScenarioLike) -> "Agent":
         """This agent, for the environment of another scenario. See `Policy.on`."""
+        if self.view is not None:
+            raise InputError(_ONLY_AMONG_RIVALS)
         original = self if self._transferred is None else cast(Agent, self._transferred.policy)
         agent = Agent(self.network, Scenario.load(scenario), self._memory)
         if agent.scenario.fingerprint != original.scenario.fingerprint:
@@ -117,7 +133,9 @@ def _is_plain_gaussian(network: BasePolicy) -> TypeGuard[ActorCriticPolicy]:
     )
 
 
-def load_agent(source: PathLike, scenario: ScenarioLike | None = None) -> Agent:
+def load_agent(
+    source: PathLike, scenario: ScenarioLike | None = None, station: StationKey = 0
+) -> Agent:
     """Load a shipped agent, or the best agent of a run's folder.
 
     Only JSON and tensors are read, so a folder from a stranger runs no code.
@@ -128,7 +146,8 @@ def load_agent(source: PathLike, scenario: ScenarioLike | None = None) -> Agent:
             or for `new-market` if the market is hidden. "ppo-memory" is the agent with a memory
             for `spot-market`, or else for `new-market`.
         scenario: the station to play, by default the agent's own. Another one gives a warning, or
-            an error if its number of ports differs.
+            an error if its number of ports differs. In a market, "ppo" is the pair for `duopoly`.
+        station: in a market, the station that the agent is for, by its name or its place.
 
     Examples:
         >>> load_agent("ppo", "roadside").scenario.name
@@ -138,18 +157,46 @@ def load_agent(source: PathLike, scenario: ScenarioLike | None = None) -> Agent:
     record = Record.read(folder)
     own = record.load_scenario()
     target = own if scenario is None else Scenario.load(scenario)
-    _check_fit(str(source), own, target)
-    weights = read_weights(folder / MODEL)
-    check_weights(weights, folder / MODEL, record)
     recipe = record.load_recipe()
-    network = build_policy(recipe, own)
+    if own.stations:
+        return _load_rivals(folder, record, target, station)
+    if target.stations or station != 0:
+        target = station_scenario(target, station)
+    _check_fit(str(source), own, target)
+    network = _load_network(folder / MODEL, record, own)
+    return Agent(network, own, Memory.of(recipe, own)).on(target)
+
+
+def _load_rivals(folder: Path, record: Record, target: Scenario, station: StationKey) -> Agent:
+    """The run's agent for the place that this station has in the target."""
+    if not target.stations:
+        raise InputError(f"{folder}: {_ONLY_AMONG_RIVALS}")
+    views = views_of(record.load_recipe(), record.load_scenario())
+    if len(views) != len(target.stations):
+        raise InputError(
+            f"the agents in {folder} learned in a market of {len(views)} stations, and cannot read "
+            f"one of {len(target.stations)}; train some on that scenario"
+        )
+    agents = [
+        Agent(_load_network(folder / name, record, view.scenario, view), view.scenario, view=view)
+        for name, view in zip(record.model_files, views, strict=True)
+    ]
+    for agent in agents:
+        agent.by_station = dict(zip(station_names(target), agents, strict=True))
+    return agents[place_of(target, station)]
+
+
+def _load_network(
+    file: Path, record: Record, scenario: Scenario, view: View | None = None
+) -> BasePolicy:
+    weights = read_weights(file)
+    check_weights(weights, file, record)
+    network = build_policy(record.load_recipe(), scenario, view)
     try:
         network.load_state_dict(weights)
     except RuntimeError as error:
-        raise InputError(
-            f"{folder / MODEL} is damaged, or does not hold this run's weights alone"
-        ) from error
-    return Agent(network, own, Memory.of(recipe, own)).on(target)
+        raise InputError(f"{file} is damaged, or does not hold this run's weights alone") from error
+    return network
 
 
 def _is_shipped(source: PathLike) -> TypeGuard[str]:
@@ -168,6 +215,8 @@ def _shipped_folder(algo: str, scenario: ScenarioLike | None) -> Path:
 
 
 def _task_of(scenario: Scenario) -> str:
+    if scenario.stations:
+        return "duopoly"
     for task in ALL_TASKS:
         if Scenario.load(task).fingerprint == scenario.fingerprint:
             return task

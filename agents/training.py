@@ -37,6 +37,9 @@ def train(
 ) -> Agent:
     """Train an agent, and return the one that validated best.
 
+    In a market of rivals, it trains an agent for each station and keeps their last. It returns the
+    first station's, whose `by_station` has them all.
+
     Ctrl-C or SIGTERM saves a checkpoint before it raises `KeyboardInterrupt`.
 
     Args:
@@ -58,7 +61,8 @@ def train(
     record = Record.start(algo, seed, station, recipe_for(station, algo, recipe))
     folder = claim_folder(out, overwrite, run_folder.FILES)
     with _locked(folder):
-        for name in (run_folder.CHECKPOINT, run_folder.MODEL, *run_folder.REPORTS):
+        models = (run_folder.MODEL, *run_folder.RIVAL_MODELS)
+        for name in (run_folder.CHECKPOINT, *models, *run_folder.REPORTS):
             (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / run_folder.TENSORBOARD, ignore_errors=True)
         record.write(folder)

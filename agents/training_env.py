@@ -11,10 +11,11 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.remembering import Memory
 from agents.vec_env import StationVecEnv
 from ev_station_env.arrays import Array, Bools, Floats, Floats32
-from ev_station_env.kernel.state import SAME_STEP
+from ev_station_env.kernel.state import SAME_STEP, Outcomes
 from ev_station_env.scenario import Scenario
 from ev_station_env.seeds import private_seed
 from ev_station_env.simulation.saving import load_stations, save_stations
+from ev_station_env.simulation.stations import Stations
 
 
 class Played(NamedTuple):
@@ -26,6 +27,30 @@ class Played(NamedTuple):
     # 1 if another car came in the same period, less the number that was to be expected until it
     # came or the period ended. Whatever the state and the action, its mean is zero.
     earliness: Floats
+
+
+class Expectation:
+    """What is known of the next cars before a step."""
+
+    def __init__(self, stations: Stations) -> None:
+        self._stations = stations
+        self._rates = stations.field("arrivals_per_min")
+        self._until_min = np.minimum(stations.field("period_end_min"), stations.scenario.close_min)
+
+    def earliness(self, outcomes: Outcomes) -> Floats:
+        """`Played.earliness`, once the step is taken."""
+        next_car_min = np.where(outcomes.terminated, np.inf, self._stations.field("now_min"))
+        watched_min = np.minimum(next_car_min, self._until_min) - outcomes.time_min
+        return np.asarray((next_car_min < self._until_min) - self._rates * watched_min)
+
+
+def opening_times_min(scenario: Scenario, count: int, seed: int) -> Floats:
+    """A random point of its episode for each station to begin at, empty.
+
+    Stations that open together stay in step, and a learner that sees one time of day at a time
+    forgets the others.
+    """
+    return np.random.default_rng(seed).uniform(0, scenario.close_min, count)
 
 
 class TrainingVecEnv(StationVecEnv):
@@ -46,14 +71,10 @@ class TrainingVecEnv(StationVecEnv):
         return self.memory.extend(super().reset(), self._memory_state, starting=True)
 
     def open_for(self, model: BaseAlgorithm, seed: int) -> None:
-        """Begin a seed's training days, and give the model its first observations.
-
-        Each station begins, empty, at a random point of its episode. Stations that open together
-        stay in step, and a learner that sees one time of day at a time forgets the others.
-        """
+        """Begin a seed's training days, and give the model its first observations."""
         self.seed(private_seed("training", seed))
         self.reset()
-        times_min = np.random.default_rng(seed).uniform(0, self.scenario.close_min, self.num_envs)
+        times_min = opening_times_min(self.scenario, self.num_envs, seed)
         observations = self._stations.reset(from_min=times_min)
         if self._ledger is not None:
             self._ledger.charge(False)  # No step pays the rent of the time that was skipped.
@@ -71,17 +92,12 @@ class TrainingVecEnv(StationVecEnv):
 
     def step_without_infos(self, actions: Array) -> Played:
         """What `step` would give, and the next cars' earliness."""
-        stations = self._stations
-        rates = stations.field("arrivals_per_min")
-        until_min = np.minimum(stations.field("period_end_min"), self.scenario.close_min)
+        expecting = Expectation(self._stations)
         self.step_async(actions)
-        observations, _, outcomes = stations.step(self._actions, SAME_STEP)
+        observations, _, outcomes = self._stations.step(self._actions, SAME_STEP)
         ended = outcomes.terminated
         extended = self.memory.extend(observations, self._memory_state, ended)
-        next_car_min = np.where(ended, np.inf, stations.field("now_min"))
-        expected_cars = rates * (np.minimum(next_car_min, until_min) - outcomes.time_min)
-        earliness = (next_car_min < until_min) - expected_cars
-        return Played(extended, self._rewards(outcomes), ended, earliness)
+        return Played(extended, self._rewards(outcomes), ended, expecting.earliness(outcomes))
 
     def saved_arrays(self) -> dict[str, Array]:
         """What a checkpoint keeps of the stations."""

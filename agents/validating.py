@@ -10,13 +10,17 @@ from pathlib import Path
 from stable_baselines3.common.callbacks import BaseCallback
 
 from agents import run_folder
+from agents.building import views_of
 from agents.checkpoints import save_checkpoint
+from agents.competing import learners
 from agents.remembering import Memory
 from agents.run_folder import CurvePoint, Record
 from agents.trained import Agent
-from ev_station_env.evaluation import Evaluation, evaluate
+from ev_station_env.evaluation import evaluate
 from ev_station_env.evaluation.results import json_number
 from ev_station_env.files import write_bytes
+from ev_station_env.rivals.playing import play
+from ev_station_env.rivals.seating import seat_all
 from ev_station_env.seeds import private_seed
 
 # Called with the steps done, the steps in all, and the latest validation profit an hour.
@@ -84,27 +88,49 @@ class ValidationCallback(BaseCallback):
         curve = self._record.learning_curve
         if curve and curve[-1].steps == steps:
             return
-        result = self._play_validation_days()
+        figures = self._play_validation_days()
         point = CurvePoint(
             steps=steps,
             seconds=round(time.monotonic() - self._started_at, 1),
-            profit_per_hour=result.profit_per_hour,
-            profit_ci95=json_number(result.profit_ci95),
+            profit_per_hour=figures["profit_per_hour"],
+            profit_ci95=json_number(figures.pop("profit_ci95")),
         )
         curve.append(point)
         if self._record.best is point:
-            stream = io.BytesIO()  # torch reports a full disk as a RuntimeError.
-            self.model.save(stream, exclude=_NOT_IN_SAVED_MODEL)
-            write_bytes(self._folder / run_folder.MODEL, stream.getvalue())
+            for model, name in zip(learners(self.model), self._record.model_files, strict=True):
+                stream = io.BytesIO()  # torch reports a full disk as a RuntimeError.
+                model.save(stream, exclude=_NOT_IN_SAVED_MODEL)
+                write_bytes(self._folder / name, stream.getvalue())
         self._record.write(self._folder)
-        for name in _LOGGED_METRICS:
-            self.logger.record(f"validation/{name}", getattr(result, name))
+        for name, value in figures.items():
+            self.logger.record(f"validation/{name}", value)
         self.logger.dump(steps)
 
-    def _play_validation_days(self) -> Evaluation:
+    def _play_validation_days(self) -> dict[str, float]:
+        """The profit, its interval, and what else is logged."""
         scenario = self._scenario.shortened()
         cars_in_episode = max(scenario.expected_cars, _FEWEST_CARS_COUNTED)
         episodes = min(math.ceil(self._recipe.validation_cars / cars_in_episode), _MOST_EPISODES)
+        if scenario.stations:
+            return self._play_rivals(math.ceil(episodes * scenario.hours / self._scenario.hours))
         memory = Memory.of(self._recipe, self._scenario)
         agent = Agent(self.model.policy, self._scenario, memory).on(scenario)
-        return evaluate(agent, scenario, episodes, private_seed("validation"))
+        result = evaluate(agent, scenario, episodes, private_seed("validation"))
+        return {name: getattr(result, name) for name in ("profit_ci95", *_LOGGED_METRICS)}
+
+    def _play_rivals(self, episodes: int) -> dict[str, float]:
+        market = self._scenario
+        agents = [
+            Agent(model.policy, view.scenario, view=view)
+            for model, view in zip(
+                learners(self.model), views_of(self._recipe, market), strict=True
+            )
+        ]
+        seated = seat_all(agents, market, range(len(agents)))
+        played = play(seated, market, episodes, private_seed("validation"))
+        profit, half_width = played.total_profit
+        return {
+            "profit_per_hour": profit / len(agents),
+            "profit_ci95": half_width / len(agents),
+            "mean_price": float(played.mean_price.mean()),
+        }

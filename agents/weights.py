@@ -17,6 +17,7 @@ from agents.remembering import Memory
 from agents.run_folder import RECORD, Record
 from ev_station_env.errors import InputError
 from ev_station_env.observations import Observations
+from ev_station_env.rivals.view import View
 
 Weights = dict[str, torch.Tensor]
 
@@ -75,10 +76,14 @@ def check_weights(weights: Weights, file: Path, record: Record) -> None:
 def _architecture_in_record(record: Record) -> _Architecture:
     recipe = record.load_recipe()
     scenario = record.load_scenario()
+    if scenario.stations:
+        names = View(scenario, 0, recipe.see_prices).names
+    else:
+        names = Observations(scenario).names + Memory.of(recipe, scenario).names
     return _Architecture(
         layers=list(recipe.layers),
         look_ahead=recipe.look_ahead,
-        observation_size=len(Observations(scenario).names + Memory.of(recipe, scenario).names),
+        observation_size=len(names),
         # A discrete action turns the car away, or else names a price.
         outputs=1 + recipe.price_levels if recipe.discrete else _CONTINUOUS_OUTPUTS,
     )

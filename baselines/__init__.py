@@ -12,6 +12,11 @@ from baselines.optimal import Optimal
 from baselines.pace import Pace
 from baselines.qba import QBA
 from baselines.random_policy import Random
+from baselines.rivals.aware import RivalAware
+from baselines.rivals.competition import Competition, compete
+from baselines.rivals.grids import NotSolvedError
+from baselines.rivals.solutions import solve_market
+from baselines.rivals.solved import BestReply, Cartel, Equilibrium
 from baselines.solver.optimum import Optimum, solve_optimum
 from baselines.staircase import Staircase
 from baselines.threshold import Threshold
@@ -19,21 +24,29 @@ from baselines.threshold import Threshold
 __all__ = [
     "QBA",
     "BenchmarkEnv",
+    "BestReply",
+    "Cartel",
+    "Competition",
+    "Equilibrium",
     "Flat",
     "Greedy",
     "JoAP",
     "JoAPPrinted",
     "JoAPTuned",
     "Live",
+    "NotSolvedError",
     "OnePrice",
     "Optimal",
     "Optimum",
     "Pace",
     "Random",
+    "RivalAware",
     "Score",
     "Staircase",
     "Threshold",
     "benchmark",
     "combine_seeds",
+    "compete",
+    "solve_market",
     "solve_optimum",
 ]

@@ -17,6 +17,13 @@ POLICIES = {
     "one-price": "baselines.one_price:OnePrice",
     "random": "baselines.random_policy:Random",
 }
+# Those for a station among rivals, where the lone ones can play too
+RIVAL_POLICIES = {
+    "equilibrium": "baselines.rivals.solved:Equilibrium",
+    "cartel": "baselines.rivals.solved:Cartel",
+    "best-reply": "baselines.rivals.solved:BestReply",
+    "rival-aware": "baselines.rivals.aware:RivalAware",
+}
 # What each is, for the reader of a report
 SUMMARIES = {
     "optimal": "the optimal policy where that is solved, and else our best that does not learn",
@@ -32,6 +39,10 @@ SUMMARIES = {
     "flat": "one given price all day",
     "one-price": "the best single price for the whole day",
     "random": "uniformly random actions",
+    "equilibrium": "the solved policy that is best against the rival's, while the rival's is too",
+    "cartel": "the solved policy that one owner of both stations would play",
+    "best-reply": "the solved policy that earns most against the other station's",
+    "rival-aware": "a price for each period that follows its own and its rivals' ports and waits",
 }
 
 

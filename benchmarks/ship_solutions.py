@@ -12,6 +12,7 @@ import json
 import sys
 import warnings
 
+from baselines import RivalAware, solve_market
 from baselines.benchmarking import TUNED_RULES, Task
 from baselines.cache import SHIPPED_FILE, Entries, computing_afresh, shipped
 from ev_station_cli.policies import find_policy
@@ -32,11 +33,21 @@ def entries_of(name: str, prefixes: tuple[str, ...]) -> Entries:
     return entries
 
 
+def entries_of_duopoly(prefixes: tuple[str, ...]) -> Entries:
+    """The same for the built-in market."""
+    with computing_afresh(*prefixes) as entries:
+        solve_market("duopoly", "equilibrium")
+        solve_market("duopoly", "cartel")
+        RivalAware("duopoly")
+    return entries
+
+
 def main() -> None:
     prefixes = tuple(sys.argv[1:]) or ("",)
     entries = {key: entry for key, entry in shipped().items() if not key.startswith(prefixes)}
     for name in ALL_TASKS:
         entries |= entries_of(name, prefixes)
+    entries |= entries_of_duopoly(prefixes)
     lines = (f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in sorted(entries.items()))
     write_text(SHIPPED_FILE, "{\n" + ",\n".join(lines) + "\n}\n")
 

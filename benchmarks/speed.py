@@ -24,6 +24,7 @@ import gymnasium as gym
 import numpy as np
 
 from ev_station_env import Scenario
+from ev_station_env.rivals import MarketBatch, parallel_env
 
 ROUNDS = 41
 SLOW_ROUNDS = 9  # Against a peer whose round is a whole day
@@ -219,6 +220,43 @@ def race_own_problems() -> None:
     race("64 sites / roadside, 1,024 envs, steps/s", many, roadside)
 
 
+def market_batch(steps: int = 200) -> Round:
+    """Cars a second of `BATCH` markets."""
+    markets = MarketBatch(BATCH)
+    actions = np.random.default_rng(0).uniform(-1, 1, (steps, 2, BATCH, 2)).astype(np.float32)
+    markets.reset(seed=0)
+
+    def play() -> float:
+        start = time.perf_counter()
+        for action in actions:
+            markets.step(action)
+        return BATCH * steps / (time.perf_counter() - start)
+
+    return play
+
+
+def single_market(steps: int = 5000) -> Round:
+    """Steps a second of the PettingZoo environment."""
+    env = parallel_env()
+    env.reset(seed=0)
+    actions = [{name: env.action_space(name).sample() for name in env.agents} for _ in range(steps)]
+
+    def play() -> float:
+        start = time.perf_counter()
+        for action in actions:
+            env.step(action)
+            if not env.agents:
+                env.reset()
+        return steps / (time.perf_counter() - start)
+
+    return play
+
+
+def race_rivals() -> None:
+    race("duopoly / roadside, 1,024 envs, cars/s", market_batch(), our_batch(scenario="roadside"))
+    race("duopoly in PettingZoo / CartPole, steps/s", single_market(), single_env("CartPole-v1"))
+
+
 def race_ev2gym() -> None:
     if not importlib.util.find_spec("ev2gym"):
         print("EV2Gym is not installed, so it is left out.")
@@ -291,6 +329,7 @@ PARTS = {
     "scenarios": race_scenarios,
     "parts": race_optional_parts,
     "own": race_own_problems,
+    "rivals": race_rivals,
     "ev2gym": race_ev2gym,
     "chargax": race_chargax,
     "commands": time_commands,

@@ -120,6 +120,7 @@ def _from_scenario(
         raise InputError(f"{flag} is for a log; change a scenario with --set KEY=VALUE")
     keys = {key: options[name] for name, key in _SCENARIO_KEYS.items() if name in options}
     scenario = Scenario.load(source, **{**overrides, **keys})
+    scenario.check_lone()
     _refuse_curves(scenario)
 
     if price is None:

@@ -6,7 +6,7 @@ from ev_station_advice import assumptions
 from ev_station_advice.logs.fitting.demand import simulate, with_unseen_demand
 from ev_station_advice.site import Site
 from ev_station_env.scenario import Scenario
-from ev_station_env.scenario.model import MAX_PORTS, MAX_SPACES
+from ev_station_env.scenario.stations import MAX_PORTS, MAX_SPACES
 
 _LESS_PATIENT = 0.5
 _MORE_PATIENT = 2.0

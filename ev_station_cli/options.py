@@ -70,7 +70,14 @@ def parse_pairs(pairs: Iterable[str] | None, flag: str) -> dict[str, Any]:
 
 
 def load_scenario(source: str, settings: Iterable[str] | None, /, **varied: Any) -> "Scenario":
-    """The scenario that `--scenario` and `--set` describe, with any `varied` keys on top."""
+    """The lone station that `--scenario` and `--set` describe, with any `varied` keys on top."""
+    station = load_any_scenario(source, settings, **varied)
+    station.check_lone()
+    return station
+
+
+def load_any_scenario(source: str, settings: Iterable[str] | None, /, **varied: Any) -> "Scenario":
+    """As `load_scenario`, but it may be a market of rivals."""
     from ev_station_env.scenario import Scenario
 
     overrides = parse_pairs(settings, "--set") | varied

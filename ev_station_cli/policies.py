@@ -15,10 +15,13 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from baselines.registry import POLICIES, rules_with_memory
+from baselines.registry import POLICIES, RIVAL_POLICIES, rules_with_memory
 from ev_station_cli.options import parse_pairs
 from ev_station_env.errors import InputError, suggest
 from ev_station_env.policy import Predictor
+from ev_station_env.rivals import RivalPolicy
+from ev_station_env.rivals.seating import make_for
+from ev_station_env.rivals.view import View
 from ev_station_env.scenario import Scenario
 
 SHIPPED_AGENTS = ("ppo", "ppo-memory", "dqn", "sac")
@@ -80,6 +83,8 @@ def find_policy(name: str) -> Maker:
         from agents.plain_models import load_model
 
         return partial(load_model, files.model, files.statistics)
+    if name in RIVAL_POLICIES:
+        raise InputError(f"{name} is a policy among rival stations: use `ev-station compete`")
     if name.endswith(".zip"):
         raise InputError(
             f"opening a Stable-Baselines3 model unpickles it, which can run any code. If you trust "
@@ -89,8 +94,20 @@ def find_policy(name: str) -> Maker:
     if names_a_module and attribute.isidentifier():
         pairs = own_arguments.split(",") if own_arguments else []
         return _users_policy(before_colon, attribute, pairs)
-    hint = suggest(name, [*POLICIES, *SHIPPED_AGENTS])
+    hint = suggest(name, [*POLICIES, *SHIPPED_AGENTS, *RIVAL_POLICIES])
     raise InputError(f"{name!r} is not a policy, a run's folder or module:name; {hint}")
+
+
+def find_rival_policy(name: str) -> Callable[[View], Any]:
+    """What makes the named policy for a station of a market. A lone policy sees only its own."""
+    if name in RIVAL_POLICIES:
+        return partial(make_for, resolve_name(RIVAL_POLICIES[name]))
+    make: Any = find_policy(name)
+    if name in SHIPPED_AGENTS or is_run_folder(name):
+        return lambda view: make(view.market, view.place)
+    if model_files(name) is not None:
+        return lambda view: make(view.market)
+    return partial(make_for, make)
 
 
 def _scripted_policy(name: str, pairs: list[str]) -> Maker:
@@ -176,7 +193,10 @@ def _users_policy(module_name: str, attribute: str, pairs: list[str]) -> Maker:
     imported = _import_users_object(module_name, attribute)
     if pairs and not _makes_policies(imported):
         raise InputError(f"{name} is not a class or a function, so it takes no arguments")
-    return partial(_make_users_policy, name, imported, _checked_arguments(name, imported, pairs))
+    arguments = _checked_arguments(name, imported, pairs)
+    if inspect.isclass(imported) and issubclass(imported, RivalPolicy):
+        return partial(imported, **arguments)  # It takes its station too.
+    return partial(_make_users_policy, name, imported, arguments)
 
 
 def _makes_policies(imported: Any) -> bool:

@@ -41,7 +41,7 @@ __all__ = [
 
 # The benchmark's first six tasks. Programs loop over this tuple, so it never grows.
 TASKS = ("paper", "hub", "roadside", "spot-market", "weak-grid", "plaza")
-# Every built-in scenario. A released one never changes.
+# Every task of the benchmark. A released one never changes.
 ALL_TASKS = (*TASKS, "new-market")
 
 # Loaded on first use: numba and pydantic would triple the time of the import.
@@ -88,6 +88,7 @@ _register(
     "any_site.envs:EVStationAnySiteEnv",
     "any_site.envs:EVStationAnySiteVectorEnv",
 )
+_register("EVStationRival", "rivals.seat:EVStationRivalEnv", "rivals.seat:EVStationRivalVectorEnv")
 for _task in ALL_TASKS:
     if _task != "paper":
         _register("EVStation" + _task.title().replace("-", ""), *_PLAIN, scenario=_task)

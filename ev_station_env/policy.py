@@ -86,7 +86,7 @@ class Policy(ABC):
         Returns:
             The action or actions, and the state to pass next time.
         """
-        situation = self._observations.decode(observation)
+        situation = self._situation(observation)
         admit, price, state = self._act(situation, state, episode_start)
         batch = actions.encode(self.scenario, admit, price)
         return batch if np.ndim(observation) == 2 else batch[0], state
@@ -98,6 +98,9 @@ class Policy(ABC):
         expects its own scenario's traffic, costs and demand. `evaluate` does this by itself.
         """
         return TransferredPolicy(self, self.scenario, Scenario.load(scenario))
+
+    def _situation(self, observation: ArrayLike) -> Situation:
+        return self._observations.decode(observation)
 
     def _act(
         self, situation: Situation, state: State | None, episode_start: ArrayLike | None

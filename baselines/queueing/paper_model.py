@@ -47,6 +47,7 @@ def left_out(scenario: Scenario) -> tuple[str, ...]:
 
 def paper_model(scenario: Scenario) -> Scenario:
     """The mean day, with drivers who never leave and who charge at their curve's mean power."""
+    scenario.check_lone()
     if not scenario.keys_beyond_paper:
         return scenario
     table = scenario.timetable

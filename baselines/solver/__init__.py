@@ -9,6 +9,7 @@ The dynamic program
     bellman          The Bellman equation, and its compiled solution one tick at a time
     grid, states     The grid of time and backlogs, and the numbering of its states
     offers, selling  The best price in one state, and what a sale earns at once
+    waiting          What a wait does
     induction        Backward induction over the days of an episode
     prices           What keeping to a menu of prices loses
     refinement       Finer and finer grids, the extrapolated value, and its error

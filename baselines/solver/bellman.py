@@ -48,6 +48,7 @@ from baselines.solver.offers import (
     improve_offer,
 )
 from baselines.solver.states import EMPTY_STATION, Transitions
+from baselines.solver.waiting import Waiting
 from ev_station_env.arrays import Array, Floats
 from ev_station_env.kernel.compiling import inlined, nonallocating
 from ev_station_env.kernel.numerics import unsigned
@@ -56,16 +57,6 @@ _LAST_PHASE = TICKS_PER_STEP - 1
 _WARM_UP_TICKS = 2 * TICKS_PER_STEP  # So many of a day's first ticks all scan the menu.
 _MOST_NEWTON_ITERATIONS = 40
 _NEWTON_TOLERANCE = 0.01  # Of G
-
-
-class Waiting(NamedTuple):
-    """What a wait does. Waits are counted in ticks, from 0 to the backlog limit."""
-
-    highest_level: int  # No car is admitted if the first port is above this.
-    chance: Floats  # (waits, classes): that a driver bears each wait
-    penalty: Floats  # (waits,): what each wait costs the station
-    penalty_exponent: float  # The power of the wait that the penalty grows with, within a tick
-    patience_weight: float  # See `_gain_as_port_frees`.
 
 
 class Ticks(NamedTuple):
@@ -117,7 +108,7 @@ def sweep(
         gain = tables.arrival_gain[tick % 2]
         later_value = tables.value[1 - tick % 2]
         later_gain = tables.arrival_gain[1 - tick % 2]
-        now_weight, later_weight = _gain_weights(ticks.arrivals[tick - ticks.first])
+        now_weight, later_weight = gain_weights(ticks.arrivals[tick - ticks.first])
         ends_step = _phase(tick) == _LAST_PHASE
 
         for level in range(levels, -1, -1):
@@ -192,7 +183,7 @@ def _phase(tick: int) -> int:
 
 
 @inlined
-def _gain_weights(arrivals: float) -> tuple[float, float]:
+def gain_weights(arrivals: float) -> tuple[float, float]:
     """The weights of G_t and of G⁺ in V_t: a0 / (1 − a0) and a1 / (1 − a0)."""
     any_arrival = -math.expm1(-arrivals)
     late = arrivals / 2  # a1's limit, for where its formula cancels out

@@ -13,14 +13,13 @@ day's kind, of the empty station's value at the start.
 fee for each offer. Their gain then includes their share of the fees of all arriving cars.
 """
 
-import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.solver.bellman import Tables, Ticks, Waiting, sweep
+from baselines.solver.bellman import Tables, Ticks, sweep
 from baselines.solver.grid import (
     TICKS_PER_STEP,
     Grid,
@@ -30,9 +29,10 @@ from baselines.solver.grid import (
     span_min,
 )
 from baselines.solver.offers import Sales
-from baselines.solver.selling import EnergyCosts, chance_to_wait, mean_held_min, tabulate_cash
+from baselines.solver.selling import EnergyCosts, mean_held_min, tabulate_cash
 from baselines.solver.states import EMPTY_STATION, list_transitions
 from baselines.solver.value_function import ValueFunction, day_pair
+from baselines.solver.waiting import tabulate_waiting
 from ev_station_env.arrays import Floats, Floats32
 from ev_station_env.kernel.calendar import NO_KEY, Calendar
 from ev_station_env.kernel.state import DAY_MIN, OUTLOOK_MIN
@@ -43,8 +43,6 @@ from ev_station_env.simulation.building import build_world
 from ev_station_env.simulation.quoting import with_own_scratch
 
 _CASH_VALUES_AT_ONCE = 2_000_000
-_QUADRATURE_POINTS = 1000
-_LEAST_EXPONENT = 1e-3  # It is divided by.
 
 
 @dataclass(frozen=True)
@@ -112,7 +110,7 @@ class _Induction:
         self._groups = len(scenario.drivers) // self._menu.group_size
         self._held_min = mean_held_min(scenario, self._menu.energy_kwh)
         self._scanning = Scanning.of(scenario)
-        self._waiting = _waiting(scenario, grid)
+        self._waiting = tabulate_waiting(scenario, grid)
         self._transitions = list_transitions(ports, grid.levels)
         self._best_item = np.zeros((TICKS_PER_STEP, grid.states(ports), self._groups), np.uint8)
 
@@ -281,30 +279,3 @@ class _Induction:
         for row in function.relative_values:  # One at a time, so as not to hold them all twice
             row[:] = snapshots.pop(0).relative_values
         return function
-
-
-def _waiting(scenario: Scenario, grid: Grid) -> Waiting:
-    waits_min = grid.tick_min * np.arange(grid.levels * TICKS_PER_STEP + 1, dtype=np.float64)
-    chance = chance_to_wait(scenario, waits_min[:, None])
-
-    # The weight on a tick's end with which the trapezoidal rule gives the true mean chance to wait
-    within_tick_min = grid.tick_min * (np.arange(_QUADRATURE_POINTS) + 0.5) / _QUADRATURE_POINTS
-    mean_chance = chance_to_wait(scenario, within_tick_min[:, None]).mean(axis=0)
-    patience_weight = scenario.shares @ (2 * mean_chance - chance[1])
-
-    nobody_waits = scenario.parking_spaces == scenario.ports
-    return Waiting(
-        highest_level=0 if nobody_waits else grid.levels,
-        chance=chance,
-        penalty=scenario.delay_cost(waits_min),
-        penalty_exponent=_penalty_exponent(scenario, grid.tick_min),
-        patience_weight=float(min(patience_weight, 1)),
-    )
-
-
-def _penalty_exponent(scenario: Scenario, wait_min: float) -> float:
-    """The power that the waiting penalty grows with, from half of this wait to all of it."""
-    half, whole = scenario.delay_cost([wait_min / 2, wait_min])
-    if half == 0:
-        return math.inf
-    return max(math.log2(whole / half), _LEAST_EXPONENT)

@@ -75,6 +75,7 @@ KNOWN_KEYS = {
 
 def check_keys(scenario: Scenario) -> None:
     """Refuse a scenario that uses a key which the solver does not know."""
+    scenario.check_lone()
     unknown = sorted(scenario.keys_in_use.difference(KNOWN_KEYS))
     if unknown:
         raise InputError(

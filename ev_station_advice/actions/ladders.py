@@ -9,7 +9,7 @@ import numpy as np
 from ev_station_advice.cash import todays_charges_min
 from ev_station_advice.results import ActionKind
 from ev_station_env.scenario import Scenario
-from ev_station_env.scenario.model import MAX_PORTS
+from ev_station_env.scenario.stations import MAX_PORTS
 
 _PORT_STEP = 0.1  # As a share of today's ports, and at least one
 _MORE_PORT_STEPS = (1, 2, 3, 4, 6, 8)

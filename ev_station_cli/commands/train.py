@@ -2,11 +2,12 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager, redirect_stderr
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -58,7 +59,7 @@ def command(
     overwrite: options.OverwriteOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Train an agent, and rank it against rules and the optimum."""
+    """Train an agent, and rank it against rules and the optimum. Rivals get one each."""
     from agents import run_folder
     from agents.recipe import default_algorithm, recipe_for
     from ev_station_cli.caveats import collecting_warnings
@@ -67,7 +68,7 @@ def command(
 
     input_warnings: list[str] = []
     with collecting_warnings(input_warnings):
-        station = options.load_scenario(scenario, settings)
+        station = options.load_any_scenario(scenario, settings)
     if algo is None:
         algo = default_algorithm(station)
     overrides = options.recipe_overrides(recipe, hyperparameters, steps)
@@ -84,44 +85,90 @@ def command(
         recipe_for(station, algo, overrides)  # A bad one is refused before any folder is made.
         if out is not None:
             claim_folder(out, overwrite, run_folder.FILES)
-    days = _count_days(station, episodes)
-    usual_policies(station)  # Any notice about them comes now, as the worker is silent.
+    if station.stations:
+        from baselines.rivals.competition import count_days
+
+        days = count_days(station, episodes)
+    else:
+        days = _count_days(station, episodes)
+        usual_policies(station)  # Any notice about them comes now, as the worker is silent.
     folder = out or new_folder(Path("runs", f"{algo}-seed{seed}"))
 
-    with _hint_to_resume(folder), worker_pools() as new_pool:
-        worker = new_pool()
-        rivals = worker.submit(_play_rivals, station, days)
-        _compile_simulator(station)
-
+    def learn() -> "Agent":
         from agents import training  # This takes seconds, so the worker starts first.
 
         with _training_bar(algo, station.currency) as progress:
             if resume:
-                agent = training.resume(folder, progress=progress)
-            else:
-                agent = training.train(
-                    folder,
-                    station,
-                    algo=algo,
-                    seed=seed,
-                    recipe=overrides,
-                    overwrite=overwrite,
-                    progress=progress,
-                )
+                return training.resume(folder, progress=progress)
+            return training.train(
+                folder,
+                station,
+                algo=algo,
+                seed=seed,
+                recipe=overrides,
+                overwrite=overwrite,
+                progress=progress,
+            )
 
-        from ev_station_cli.reports import export, tables
+    run = _Run(station, folder, days, input_warnings, as_json)
+    with _hint_to_resume(folder), worker_pools() as new_pool:
+        train_and_score = _among_rivals if station.stations else _alone
+        report = train_and_score(run, learn, new_pool())
+    notice(f"Agent: {folder}\nReport: {report}")
 
-        with progress_bar("Playing the other policies"):
-            compared = result_of(rivals)
-        compared = _with_agent(compared, agent, run_folder.Record.read(folder))
-        compared = replace(compared, input_warnings=input_warnings)
-        report = export.write_results(compared, folder, worker)
 
-    if as_json:
-        print_json({**compared.to_dict(), "run": str(folder)})
+class _Run(NamedTuple):
+    """What the command needs to score and report a run."""
+
+    station: "Scenario"
+    folder: Path
+    days: int  # Of the comparison
+    input_warnings: list[str]
+    as_json: bool
+
+
+def _alone(run: _Run, learn: Callable[[], "Agent"], worker: Executor) -> Path:
+    """Train a lone station's agent, and print its rank. Gives the report's path."""
+    others = worker.submit(_play_other_policies, run.station, run.days)
+    _compile_simulator(run.station)
+    agent = learn()
+
+    from agents.run_folder import Record
+    from ev_station_cli.reports import export, tables
+
+    with progress_bar("Playing the other policies"):
+        compared = result_of(others)
+    compared = _with_agent(compared, agent, Record.read(run.folder))
+    compared = replace(compared, input_warnings=run.input_warnings)
+    report = export.write_results(compared, run.folder, worker)
+    if run.as_json:
+        print_json({**compared.to_dict(), "run": str(run.folder)})
     else:
         tables.print_comparison(compared)
-    notice(f"Agent: {folder}\nReport: {report}")
+    return report
+
+
+def _among_rivals(run: _Run, learn: Callable[[], "Agent"], worker: Executor) -> Path:
+    """Train an agent for each station, and print the table of `compete`."""
+    from ev_station_cli import competing
+
+    solving = worker.submit(competing.prepare_solver, run.station)
+    agents = learn()
+
+    from agents.run_folder import Record
+    from ev_station_cli.reports import competition_report
+
+    with progress_bar("Solving the equilibrium and the cartel"):
+        result_of(solving)
+    labels = ["agent"] * len(run.station.stations)
+    contest = competing.play(labels, lambda: agents, run.station, run.days, 0, run.input_warnings)
+    curve = [point.model_dump() for point in Record.read(run.folder).learning_curve]
+    report = competition_report.write_results(contest, run.folder, curve)
+    if run.as_json:
+        print_json({**contest.to_dict(), "run": str(run.folder)})
+    else:
+        competition_report.print_results(contest)
+    return report
 
 
 def _count_days(station: "Scenario", episodes: int | None) -> int:
@@ -149,33 +196,33 @@ def _compile_simulator(station: "Scenario") -> None:
         evaluate(_TurnAway(), station.shortened(1), episodes=1)
 
 
-def _play_rivals(station: "Scenario", days: int) -> "Comparison":
+def _play_other_policies(station: "Scenario", days: int) -> "Comparison":
     """All the work that needs no agent. A worker does it, in silence, during the training."""
     from ev_station_cli.comparison import compare
     from ev_station_cli.policies import usual_policies
 
     with warnings.catch_warnings(action="ignore"), redirect_stderr(io.StringIO()):
-        rivals = compare(usual_policies(station), station, days, seed=0, keep_cars=None)
+        others = compare(usual_policies(station), station, days, seed=0, keep_cars=None)
 
         from ev_station_cli.reports.report import watch_policies
 
-        return replace(rivals, decisions=watch_policies(rivals))
+        return replace(others, decisions=watch_policies(others))
 
 
-def _with_agent(rivals: "Comparison", agent: "Agent", record: "Record") -> "Comparison":
-    """The comparison, once the agent has played the same days as its rivals."""
+def _with_agent(others: "Comparison", agent: "Agent", record: "Record") -> "Comparison":
+    """The comparison, once the agent has played the same days as the other policies."""
     from ev_station_cli.comparison import compare
 
     alone = compare(
         {"agent": lambda _: agent},
-        rivals.scenario,
-        rivals.best.episodes,
+        others.scenario,
+        others.best.episodes,
         seed=0,
         keep_cars=None,
-        known=(rivals.optimum, rivals.reference),
+        known=(others.optimum, others.reference),
     )
     curve = [point.model_dump() for point in record.learning_curve]
-    return replace(alone.joined(rivals), learning_curve=curve, decisions=rivals.decisions)
+    return replace(alone.joined(others), learning_curve=curve, decisions=others.decisions)
 
 
 @contextmanager

@@ -187,6 +187,8 @@ def _bound_note(name: str, task: PlayedTask) -> str:
         f"best rule without a memory. The best known policy, {task.best_known_policy}, closes "
         f"{gap_closed:z.2f} of that gap"
     )
+    if not task.task.has_values:
+        note = f"On {name}, optimal is only a tuned rule, which a learner may beat. {note}"
     if task.bound_is_loose:
         return (
             f"{note}, and the rest may be slack in the bound. Judge a policy there by its gain "

@@ -18,9 +18,7 @@ from ev_station_env.kernel.state import DAY_MIN
 from ev_station_env.kernel.stepping import ADMIT, PRICE_LEVEL
 from ev_station_env.observations.decoding import backlog_min_of, class_of, minute_of, time_min_of
 
-PRICE_SPAN = (
-    3.0  # The highest action quotes this times the reference price.
-)
+PRICE_SPAN = 3.0  # The highest action quotes this times the reference price.
 PRICE_MULTIPLES = (1.1, 1.25, 1.6, 2.2)  # Of the reference price, at which demand is shown
 WAIT_POINTS = 129  # At even steps of `squashed` waits
 

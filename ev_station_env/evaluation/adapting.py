@@ -6,6 +6,7 @@ from typing import Any
 
 from ev_station_env.errors import InputError
 from ev_station_env.evaluation import model_checks
+from ev_station_env.evaluation.wrapper_trials import Bare
 from ev_station_env.policy import Predictor, TransferredPolicy
 from ev_station_env.scenario import Scenario, ScenarioLike
 
@@ -36,6 +37,10 @@ class Normalising:
 def adapt(policy: Any, scenario: ScenarioLike | None) -> tuple[Predictor, Scenario]:
     """The policy, ready to play the scenario; and that scenario, by default the policy's own."""
     _check_predict(policy)
+    if hasattr(getattr(policy, "view", None), "market"):
+        raise InputError(
+            "this policy reads its rivals, so it needs a market: score it with baselines.compete"
+        )
     own = getattr(policy, "scenario", None)
     home = own if isinstance(own, Scenario) else None
     if scenario is None:
@@ -43,9 +48,9 @@ def adapt(policy: Any, scenario: ScenarioLike | None) -> tuple[Predictor, Scenar
     played = Scenario.load(scenario)
     if hasattr(policy, "get_vec_normalize_env"):
         home = home or _home_of_model(policy, played)
-        policy = _as_in_training(policy, home or played)
+        policy = _as_in_training(policy, Bare.lone(home or played), _stored_scenario(policy))
     elif hasattr(policy, "obs_to_tensor"):  # A model's network alone
-        model_checks.check_spaces(policy, home or played)
+        model_checks.check_spaces(policy, Bare.lone(home or played))
     if home is None or home.fingerprint == played.fingerprint:
         return policy, played
     transferred = TransferredPolicy(policy, home, played)
@@ -56,6 +61,14 @@ def adapt(policy: Any, scenario: ScenarioLike | None) -> tuple[Predictor, Scenar
         stacklevel=3,
     )
     return transferred, played
+
+
+def adapt_to_rivals(policy: Any, bare: Bare) -> Predictor:
+    """A policy that reads a market's observations, ready to be given them as they are."""
+    _check_predict(policy)
+    if hasattr(policy, "get_vec_normalize_env"):
+        return _as_in_training(policy, bare, stored=None)
+    return policy  # type: ignore[no-any-return]
 
 
 def _home_of_model(model: Any, played: Scenario) -> Scenario | None:
@@ -100,14 +113,14 @@ def _envs_of(policy: Any) -> Any:
     return policy.get_env() if hasattr(policy, "get_env") else None
 
 
-def _as_in_training(model: Any, scenario: Scenario) -> Predictor:
+def _as_in_training(model: Any, bare: Bare, stored: Scenario | None) -> Predictor:
     """A Stable-Baselines3 model as it acted in training, or an error if that cannot be."""
-    model_checks.check_spaces(model, scenario, _stored_scenario(model))
-    model_checks.check_wrappers(model, _envs_of(model), scenario)
+    model_checks.check_spaces(model, bare, stored)
+    model_checks.check_wrappers(model, _envs_of(model), bare)
     normaliser = model.get_vec_normalize_env()
     if normaliser is not None:
         return Normalising(model, normaliser)
-    model_checks.check_not_normalised(model, scenario)
+    model_checks.check_not_normalised(model, bare)
     return model  # type: ignore[no-any-return]
 
 

@@ -19,7 +19,12 @@ from gymnasium.spaces import Discrete
 from ev_station_env import actions
 from ev_station_env.env import EVStationDiscreteEnv, EVStationEnv
 from ev_station_env.errors import InputError
-from ev_station_env.evaluation.wrapper_trials import try_subclass, try_vector_wrapper, try_wrapper
+from ev_station_env.evaluation.wrapper_trials import (
+    Bare,
+    try_subclass,
+    try_vector_wrapper,
+    try_wrapper,
+)
 from ev_station_env.observations import Observations
 from ev_station_env.scenario import Scenario
 
@@ -56,7 +61,7 @@ _HOW_TO_NORMALISE = (
 )
 
 
-def check_spaces(model: Any, scenario: Scenario, stored: Scenario | None = None) -> None:
+def check_spaces(model: Any, bare: Bare, stored: Scenario | None = None) -> None:
     """Refuse a model, or its network, whose spaces are not those of a bare station.
 
     `stored` is the scenario that our own training left on the model, if it made it.
@@ -66,11 +71,11 @@ def check_spaces(model: Any, scenario: Scenario, stored: Scenario | None = None)
             "the model learned with a memory, which is not in its file. Give its run's folder "
             "instead: to load_agent, or on the command line"
         )
-    ours = Observations(scenario).space()
+    ours = bare.space
     if model.observation_space != ours:
         _refuse(
             f"the model learned on the observations {model.observation_space}, and scenario "
-            f"{scenario.name!r} gives {ours}. Name its scenario, unless a wrapper changed them"
+            f"{bare.name!r} gives {ours}. Name its scenario, unless a wrapper changed them"
         )
     theirs = model.action_space
     stations_own = actions.noted_space(model.observation_space)
@@ -99,7 +104,7 @@ def _assumed_action_space(theirs: Any, trained_by_us: bool) -> gymnasium.Space[A
     return Discrete(count)
 
 
-def check_not_normalised(model: Any, scenario: Scenario) -> None:
+def check_not_normalised(model: Any, bare: Bare) -> None:
     """A saved model keeps its last observation, which normalising takes out of our bounds.
 
     Loading it with an environment drops that, and keeps only an observation from before any
@@ -107,7 +112,7 @@ def check_not_normalised(model: Any, scenario: Scenario) -> None:
     left the observations alone. An off-policy model always has one.
     """
     last = getattr(model, "_last_obs", None)
-    space = Observations(scenario).space()
+    space = bare.space
     if last is not None and np.any((last < space.low) | (last > space.high)):
         raise InputError(
             "the model learned on observations that VecNormalize or another wrapper had changed. "
@@ -123,7 +128,7 @@ def check_not_normalised(model: Any, scenario: Scenario) -> None:
         )
 
 
-def check_wrappers(model: Any, envs: Any, scenario: Scenario) -> None:
+def check_wrappers(model: Any, envs: Any, bare: Bare) -> None:
     """Refuse a model if what wraps its stations changes their observations or actions.
 
     `envs` is the model's `VecEnv`, or None if it was loaded without one.
@@ -131,10 +136,10 @@ def check_wrappers(model: Any, envs: Any, scenario: Scenario) -> None:
     takes_masks = "action_masks" in inspect.signature(model.predict).parameters
     while hasattr(envs, "venv"):
         if not _is_applied_in_scoring(envs, model):
-            _check_by_trial(envs, partial(try_vector_wrapper, envs, scenario))
+            _check_by_trial(envs, partial(try_vector_wrapper, envs, bare))
         envs = envs.venv
     if hasattr(envs, "envs"):
-        _check_in_this_process(envs.envs, scenario, takes_masks)
+        _check_in_this_process(envs.envs, bare, takes_masks)
         return
     if hasattr(envs, "remotes"):
         _check_in_another_process(envs)
@@ -151,12 +156,12 @@ def _is_applied_in_scoring(wrapper: Any, model: Any) -> bool:
     return all(getattr(type(wrapper), name) is getattr(stock, name) for name in steps)
 
 
-def _check_in_this_process(envs: list[Any], scenario: Scenario, takes_masks: bool) -> None:
+def _check_in_this_process(envs: list[Any], bare: Bare, takes_masks: bool) -> None:
     """Try each layer of one environment of each make."""
     by_make = {str(env): env for env in envs}
     for env in by_make.values():
         while isinstance(env, gymnasium.Wrapper):
-            _check_by_trial(env, partial(try_wrapper, env, scenario, takes_masks))
+            _check_by_trial(env, partial(try_wrapper, env, bare, takes_masks))
             env = env.env
         if isinstance(env, EVStationEnv) and type(env) not in (EVStationEnv, EVStationDiscreteEnv):
             _check_by_trial(env, partial(try_subclass, env), what="subclass")

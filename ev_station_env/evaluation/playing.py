@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ev_station_env import actions
-from ev_station_env.arrays import Floats32, Ints
+from ev_station_env.arrays import Floats, Floats32, Ints
 from ev_station_env.errors import InputError
 from ev_station_env.kernel.state import NO_RESET, Outcomes
 from ev_station_env.policy import Predictor
@@ -29,19 +30,28 @@ def play(
     starting = np.ones(count, bool)
     closed = np.zeros(0, np.int64)
     while len(closed) < count:
-        answer = policy.predict(
-            observations.copy(), state=state, episode_start=starting, deterministic=True
-        )
-        if not isinstance(answer, tuple | list) or len(answer) != 2:
-            raise InputError(f"predict must return (action, state), not a {type(answer).__name__}")
-        action, state = answer
-        pairs = actions.as_pairs(policy, _ignoring(closed, action, count), count)
+        pairs, state = ask(policy, observations, state, starting, closed)
         next_observations, _, outcomes = stations.step(pairs, NO_RESET)
         yield observations, outcomes
         closed = np.flatnonzero(outcomes.terminated | ~outcomes.decided)
         next_observations[closed] = observations[closed]
         observations = next_observations
         starting = np.zeros(count, bool)
+
+
+def ask(
+    policy: Predictor, observations: Floats32, state: Any, starting: ArrayLike, closed: ArrayLike
+) -> tuple[Floats, Any]:
+    """A policy's checked actions and its next state. `closed` lists stations that need none."""
+    count = len(observations)
+    answer = policy.predict(
+        observations.copy(), state=state, episode_start=starting, deterministic=True
+    )
+    if not isinstance(answer, tuple | list) or len(answer) != 2:
+        raise InputError(f"predict must return (action, state), not a {type(answer).__name__}")
+    action, state = answer
+    valid = _ignoring(np.asarray(closed, np.int64), action, count)
+    return actions.as_pairs(policy, valid, count), state
 
 
 def _ignoring(closed: Ints, action: Any, count: int) -> Any:

@@ -6,17 +6,20 @@ change that it finds, in words, or None. It raises whatever a wrapper that canno
 """
 
 import copy
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Discrete
+from gymnasium.spaces import Box, Discrete
+from gymnasium.vector import VectorEnv
 
 from ev_station_env import actions
 from ev_station_env.env import EVStationDiscreteEnv, EVStationEnv
-from ev_station_env.kernel.state import SAME_STEP
+from ev_station_env.observations import Observations
 from ev_station_env.scenario import Scenario
-from ev_station_env.simulation.stations import Stations
+from ev_station_env.vector import EVStationVectorEnv
 
 _TRIAL_STEPS = 1000
 _FEWEST_BATCH_STEPS = 100
@@ -25,10 +28,31 @@ _OTHER_OBSERVATIONS = "changes its observations"
 _OTHER_ACTIONS = "changes its actions"
 
 
-def try_wrapper(wrapper: Any, scenario: Scenario, takes_masks: bool) -> str | None:
+class Bare(NamedTuple):
+    """The environment, with no wrappers, in which a model is to be scored."""
+
+    name: str  # Its scenario's
+    space: Box  # Of its observations
+    single: Callable[[gymnasium.Space[Any]], gymnasium.Env[Any, Any]]  # With these actions
+    batch: Callable[[int], VectorEnv]  # Of so many, with continuous actions and same-step resets
+
+    @classmethod
+    def lone(cls, scenario: Scenario) -> "Bare":
+        """That of a lone station."""
+
+        def single(action_space: gymnasium.Space[Any]) -> EVStationEnv:
+            if isinstance(action_space, Discrete):
+                return EVStationDiscreteEnv(scenario, price_levels=int(action_space.n) - 1)
+            return EVStationEnv(scenario)
+
+        batch = partial(EVStationVectorEnv, scenario=scenario, autoreset_mode="SameStep")
+        return cls(scenario.name, Observations(scenario).space(), single, batch)
+
+
+def try_wrapper(wrapper: Any, bare: Bare, takes_masks: bool) -> str | None:
     """What one Gymnasium wrapper changes, leaving aside those inside it."""
     station = wrapper.unwrapped
-    witness = _Witness(scenario, station.action_space)
+    witness = _Witness(bare.single(station.action_space))
     stand_ins = {id(station): witness.unwrapped}
     stand_ins[id(wrapper.env)] = witness  # It may be the station itself.
     tried = copy.deepcopy(wrapper, stand_ins)
@@ -72,9 +96,9 @@ def try_subclass(station: EVStationEnv) -> str | None:
     return None
 
 
-def try_vector_wrapper(wrapper: Any, scenario: Scenario) -> str | None:
+def try_vector_wrapper(wrapper: Any, bare: Bare) -> str | None:
     """What one of Stable-Baselines3's `VecEnvWrapper`s changes, leaving aside those inside it."""
-    witness = _BatchWitness(scenario, wrapper.num_envs, wrapper.action_space)
+    witness = _BatchWitness(bare.batch(wrapper.num_envs), wrapper.action_space)
     tried = object.__new__(type(wrapper))  # Its own way of being copied may drop what it wraps.
     listed_members = wrapper.class_attributes  # Those of its class, which cannot be copied
     stand_ins = {id(wrapper.venv): witness, id(listed_members): listed_members}
@@ -95,11 +119,8 @@ def try_vector_wrapper(wrapper: Any, scenario: Scenario) -> str | None:
 class _Witness(gymnasium.Wrapper[Any, Any, Any, Any]):
     """A new station that notes the actions it was given, and its latest observation."""
 
-    def __init__(self, scenario: Scenario, action_space: gymnasium.Space[Any]) -> None:
-        if isinstance(action_space, Discrete):
-            super().__init__(EVStationDiscreteEnv(scenario, price_levels=int(action_space.n) - 1))
-        else:
-            super().__init__(EVStationEnv(scenario))
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        super().__init__(env)
         self.actions_given: list[Any] = []
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
@@ -117,9 +138,10 @@ class _Witness(gymnasium.Wrapper[Any, Any, Any, Any]):
 class _BatchWitness:
     """The same for a batch, with as much of a `VecEnv` as a wrapper calls in a step."""
 
-    def __init__(self, scenario: Scenario, count: int, action_space: gymnasium.Space[Any]) -> None:
-        self._stations = Stations(scenario, count)
-        self._stations.seed(np.arange(count))
+    def __init__(self, envs: VectorEnv, action_space: gymnasium.Space[Any]) -> None:
+        count = envs.num_envs
+        self._envs = envs
+        envs.reset(seed=0)
         self._batch_space = gymnasium.vector.utils.batch_space(action_space, count)
         self._batch_space.seed(0)
         self.action_space = action_space
@@ -130,7 +152,7 @@ class _BatchWitness:
         return self._batch_space.sample()
 
     def reset(self) -> Any:
-        self.latest_observations = self._stations.reset()
+        self.latest_observations, _ = self._envs.reset()
         return self.latest_observations.copy()
 
     def step_async(self, batch: Any) -> None:
@@ -138,12 +160,12 @@ class _BatchWitness:
 
     def step_wait(self) -> Any:
         pairs = actions.as_pairs(self, self.actions_given[-1], self.num_envs)
-        self.latest_observations, finals, outcomes = self._stations.step(pairs, SAME_STEP)
+        self.latest_observations, rewards, ended, _, info = self._envs.step(pairs)
         infos = [
-            {"terminal_observation": final} if ended else {}
-            for final, ended in zip(finals, outcomes.terminated, strict=True)
+            {"terminal_observation": info["final_obs"][index]} if ended[index] else {}
+            for index in range(self.num_envs)
         ]
-        return self.latest_observations.copy(), outcomes.reward, outcomes.terminated, infos
+        return self.latest_observations.copy(), rewards, ended, infos
 
     def step(self, batch: Any) -> Any:
         self.step_async(batch)

@@ -8,6 +8,8 @@ the cars that wait. One step has three stages, which `stepping` puts together:
 2. `stepping.advance` takes the next car from `arrivals`, and brings the station up to its time.
 3. `observing.observe` writes what a policy sees.
 
+`market` puts the same stages together for rival stations, with the driver's `choice` among them.
+
 Four habits make the step fast, and recur in every module:
 
 - Stations are stored in *tiles* of 64, in which each station has one *lane* of every field. A

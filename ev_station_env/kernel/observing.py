@@ -46,12 +46,7 @@ def observe(world: World, tile_index: int, observations: Floats32) -> None:
     start_min = site.start_min
     parking_spaces = site.parking_spaces
 
-    for port in range(ports):
-        free_at_min = world.free_at_min[tile_index, port]
-        for lane in range(lanes):
-            backlog_min = max(free_at_min[lane] - now_min[lane], 0.0)
-            tile.feature[lane] = backlog_min / (backlog_min + scale_min)
-        _write_column(tile, lanes, rows, port)
+    write_backlogs(world, tile_index, scale_min, rows, 0)
 
     for lane in range(lanes):
         tile.feature[lane] = tile.present[lane] / parking_spaces
@@ -89,6 +84,21 @@ def observe(world: World, tile_index: int, observations: Floats32) -> None:
     _observe_days(site, world.variety, tile, lanes, rows)
     _observe_market(site, world.variety, tile, lanes, rows)
     _observe_power(world, world.power, tile_index, rows)
+
+
+@inlined
+def write_backlogs(
+    world: World, tile_index: int, scale_min: float, rows: Floats32, first_column: int
+) -> None:
+    """Show each port's backlog b as b / (b + scale)."""
+    tile = world.tiles[tile_index]
+    lanes = lanes_of(world, tile_index)
+    for port in range(world.free_at_min.shape[1]):
+        free_at_min = world.free_at_min[tile_index, port]
+        for lane in range(lanes):
+            backlog_min = max(free_at_min[lane] - tile.now_min[lane], 0.0)
+            tile.feature[lane] = backlog_min / (backlog_min + scale_min)
+        _write_column(tile, lanes, rows, first_column + port)
 
 
 @inlined

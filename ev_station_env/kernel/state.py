@@ -83,7 +83,7 @@ _STATION_FIELDS = (
     ("store_kwh", np.float64),
     ("store_quarter_kwh", np.float64),
     ("coming_cost", np.float64),
-    # What the last car said to its price
+    # What the last car said to its price. Among rivals, only the price posted is kept.
     ("answered_price", np.float64),  # 0 if there was none, or it was turned away or had no space
     ("refused", np.int64),  # Whether it left on that price
     # The latest sale

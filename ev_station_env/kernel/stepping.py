@@ -135,43 +135,62 @@ def step_many(
     end_tile: int,
 ) -> None:
     """Step the stations of the tiles from `first_tile` up to `end_tile`."""
-    price_min = world.site[0].price_min
-    price_max = world.site[0].price_max
     for tile_index in range(first_tile, end_tile):
-        tile = world.tiles[tile_index]
-        lanes = lanes_of(world, tile_index)
-        first = tile_index * LANES
-
-        tile_actions = actions[first:]
-        prices = out.price[first:]
-        for lane in range(lanes):
-            price = price_at(tile_actions[lane, PRICE_LEVEL], price_min, price_max)
-            prices[lane] = price
-            tile.price[lane] = price if tile_actions[lane, ADMIT] > 0.0 else np.inf
+        post_prices(world, tile_index, actions, out)
         sell(world, tile_index)
-        _copy_lanes(tile.now_min, out.time_min[first:], lanes)
-        _copy_lanes(tile.reward, out.reward[first:], lanes)
-        _copy_lanes(tile.energy_kwh, out.energy_kwh[first:], lanes)
-        _copy_lanes(tile.wait_min, out.wait_min[first:], lanes)
+        report_sales(world, tile_index, out)
         advance(world, tile_index)
-
-        admitted = out.admitted[first:]
-        decided = out.decided[first:]
-        closed_stations = 0
-        for lane in range(lanes):
-            admitted[lane] = tile.charge_min[lane] > 0.0
-            decided[lane] = tile.phase[lane] == RUNNING
-            closed_stations += tile.driver[lane] == NO_CAR
-        if closed_stations:
+        if count_closed(world, tile_index):
             if autoreset == SAME_STEP:
                 observe(world, tile_index, final_observations)
-            _end_episodes(world, tile_index, autoreset, out)
+            end_episodes(world, tile_index, autoreset, out)
             advance(world, tile_index)  # Only the stations that have just begun are moving.
         observe(world, tile_index, observations)
 
 
 @inlined
-def _end_episodes(world: World, tile_index: int, autoreset: int, out: Outcomes) -> None:
+def post_prices(world: World, tile_index: int, actions: Floats, out: Outcomes) -> None:
+    """Turn a tile's actions into its quotes."""
+    price_min = world.site[0].price_min
+    price_max = world.site[0].price_max
+    tile = world.tiles[tile_index]
+    tile_actions = actions[tile_index * LANES :]
+    prices = out.price[tile_index * LANES :]
+    for lane in range(lanes_of(world, tile_index)):
+        price = price_at(tile_actions[lane, PRICE_LEVEL], price_min, price_max)
+        prices[lane] = price
+        tile.price[lane] = price if tile_actions[lane, ADMIT] > 0.0 else np.inf
+
+
+@inlined
+def report_sales(world: World, tile_index: int, out: Outcomes) -> None:
+    """Copy out what became of a tile's cars, before its clocks move on."""
+    tile = world.tiles[tile_index]
+    lanes = lanes_of(world, tile_index)
+    first = tile_index * LANES
+    _copy_lanes(tile.now_min, out.time_min[first:], lanes)
+    _copy_lanes(tile.reward, out.reward[first:], lanes)
+    _copy_lanes(tile.energy_kwh, out.energy_kwh[first:], lanes)
+    _copy_lanes(tile.wait_min, out.wait_min[first:], lanes)
+    admitted = out.admitted[first:]
+    decided = out.decided[first:]
+    for lane in range(lanes):
+        admitted[lane] = tile.charge_min[lane] > 0.0
+        decided[lane] = tile.phase[lane] == RUNNING
+
+
+@inlined
+def count_closed(world: World, tile_index: int) -> int:
+    """How many of a tile's stations have reached the close."""
+    tile = world.tiles[tile_index]
+    closed_stations = 0
+    for lane in range(lanes_of(world, tile_index)):
+        closed_stations += tile.driver[lane] == NO_CAR
+    return closed_stations
+
+
+@inlined
+def end_episodes(world: World, tile_index: int, autoreset: int, out: Outcomes) -> None:
     """Mark the stations that have closed, and begin their next episodes when `autoreset` says."""
     tile = world.tiles[tile_index]
     for lane in range(lanes_of(world, tile_index)):

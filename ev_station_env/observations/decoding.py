@@ -12,7 +12,7 @@ from ev_station_env.kernel.compiling import compiled, inlined
 from ev_station_env.kernel.observing import CARS_PRESENT, FIRST_OF_CAR, TIME_LEFT, TIME_OF_DAY
 from ev_station_env.kernel.state import CLOCK_SLACK_MIN, DAY_MIN, HIDDEN
 
-_BELOW_ONE = 1 - 2.0**-25  # A float32 of 1 may have been rounded up from this.
+BELOW_ONE = 1 - 2.0**-25  # A float32 of 1 may have been rounded up from this.
 
 
 @compiled()
@@ -47,7 +47,7 @@ def decode_rows(
 @inlined
 def backlog_min_of(feature: float, backlog_scale_min: float) -> Any:
     """The backlog that a feature shows."""
-    seen = min(max(np.float64(feature), 0.0), _BELOW_ONE)
+    seen = min(max(np.float64(feature), 0.0), BELOW_ONE)
     return backlog_scale_min * seen / (1 - seen)
 
 

@@ -47,6 +47,7 @@ class Observations:
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        scenario.check_lone()
         table = scenario.timetable
         kinds = len(table.day_shares)
         self.scenario = scenario

@@ -11,14 +11,18 @@ from ev_station_env.arrays import Floats
 from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.timetable import DAY_MIN
 
-Outcome = Literal["admitted", "turned away", "lot full", "price too high", "wait too long"]
-_OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)  # In the order of the kernel's
+Outcome = Literal[
+    "admitted", "turned away", "lot full", "price too high", "wait too long", "chose a rival"
+]
+_OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)  # The kernel's in order, and one of our own
+CHOSE_A_RIVAL = len(_OUTCOMES)  # As an `outcome` of an info
 # How each way of leaving is counted in words.
 _WAYS_TO_LEAVE: dict[Outcome, str] = {
     "turned away": "turned away",
     "lot full": "no space",
     "price too high": "on price",
     "wait too long": "on the wait",
+    "chose a rival": "for a rival",
 }
 # The load is shown for this long before and after now.
 LOAD_BEFORE_MIN = 180

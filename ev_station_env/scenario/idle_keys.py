@@ -12,6 +12,7 @@ _NEEDS = {
     "smart_charging": "drivers.stay_min",
     "storage_kw": "storage_kwh",
     "storage_efficiency": "storage_kwh",
+    "distinctness": "stations",
 }
 
 

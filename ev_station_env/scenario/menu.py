@@ -64,14 +64,19 @@ def make_menu(scenario: Scenario, count: int = PRICES) -> Menu:
     classes = scenario.drivers
     group_size = 1 if scenario.driver_known else len(classes)
     tops = top_prices(scenario)
-    markets = _markets(scenario)
     price = np.empty((len(classes), count))
     for first in range(0, len(classes), group_size):
         group = slice(first, first + group_size)
         price[group] = _group_prices(scenario, classes[group], tops[group], count)
+    return menu_of(scenario, price)
 
+
+def menu_of(scenario: Scenario, price: Floats) -> Menu:
+    """The menu of these prices, which are (classes, prices)."""
+    classes = scenario.drivers
+    group_size = 1 if scenario.driver_known else len(classes)
     energy_kwh = np.array([driver.demand_kwh(price[row]) for row, driver in enumerate(classes)])
-    accepts = _accepts(scenario, price, energy_kwh, markets)
+    accepts = _accepts(scenario, price, energy_kwh, _markets(scenario))
     return Menu(group_size, price, energy_kwh, scenario.charge_min(energy_kwh), accepts)
 
 

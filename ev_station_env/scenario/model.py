@@ -26,6 +26,14 @@ from ev_station_env.scenario.curves import PenaltyCurve, check_one_way
 from ev_station_env.scenario.days import Day, Period, by_day, reordered
 from ev_station_env.scenario.drivers import STEEPNESS, Driver, best_price_on_curves, curves_of
 from ev_station_env.scenario.log_settings import LogSettings
+from ev_station_env.scenario.stations import (
+    DISTINCTNESS,
+    Ports,
+    Spaces,
+    Station,
+    check_list,
+    check_market,
+)
 from ev_station_env.scenario.timetable import Timetable
 from ev_station_env.scenario.validation import (
     CONFIG,
@@ -44,8 +52,6 @@ from ev_station_env.scenario.validation import (
 )
 
 FORMAT = 1
-MAX_PORTS = 1_000
-MAX_SPACES = 20_000
 MAX_ARRIVALS_PER_HOUR = 100_000
 MAX_HOURS = 100_000
 MAX_DRIVERS = 64
@@ -64,9 +70,9 @@ class Scenario:
     format: Whole = FORMAT
     name: Label = "custom"
     currency: Label = "USD"
-    ports: Annotated[Whole, Field(ge=1, le=MAX_PORTS)]
+    ports: Ports
     port_power_kw: Positive
-    parking_spaces: Annotated[Whole, Field(ge=1, le=MAX_SPACES)]
+    parking_spaces: Spaces
     wait_penalty_per_min: NonNegative | None = None
     wait_penalty_exponent: Annotated[Number, Field(ge=1, le=5)] = 1.0
     wait_penalty_curve: PenaltyCurve | None = None
@@ -88,6 +94,8 @@ class Scenario:
     storage_kwh: NonNegative = 0.0
     storage_kw: Positive | None = None
     storage_efficiency: Annotated[Number, Field(ge=SMALLEST, le=1)] = 0.9
+    distinctness: Annotated[Number, Field(gt=0, le=1)] = DISTINCTNESS
+    stations: tuple[Station, ...] = ()
     periods: tuple[Period, ...]
     days: tuple[Day, ...] = ()
     drivers: tuple[Driver, ...]
@@ -167,23 +175,38 @@ class Scenario:
             _check_shares(days)
         return days
 
+    @field_validator("stations")
+    @classmethod
+    def _check_stations(cls, stations: tuple[Station, ...]) -> tuple[Station, ...]:
+        check_list(stations)
+        return stations
+
     @model_validator(mode="after")
     def _check_together(self) -> Self:
         for table in (*self.periods, *self.days, *self.drivers):
             sources.refuse_own_behaviour(table)
-        if self.parking_spaces < self.ports:
-            raise ValueError(
-                f"parking_spaces ({self.parking_spaces}) must be at least ports ({self.ports}): "
-                "a charging car takes a space"
-            )
+        self._check_spaces()
         self._check_wait_penalty()
         self._order_periods()
         self._check_traffic()
+        if self.stations:
+            check_market(self.keys_in_use, self.drivers)
         self._check_markets()
         self._check_storage()
         self._check_price_range()
         self._check_horizon()
         return self
+
+    def _check_spaces(self) -> None:
+        for station in self.stations or [Station(name=self.name)]:
+            ports = station.ports or self.ports
+            spaces = station.parking_spaces or self.parking_spaces
+            where = f" at {station.name!r}" if self.stations else ""
+            if spaces < ports:
+                raise ValueError(
+                    f"parking_spaces ({spaces}) must be at least ports ({ports}){where}: "
+                    "a charging car takes a space"
+                )
 
     def _check_wait_penalty(self) -> None:
         replaced = {"wait_penalty_per_min": None, "wait_penalty_exponent": 1}
@@ -286,7 +309,8 @@ class Scenario:
     @cached_property
     def price_range(self) -> tuple[float, float]:
         """The lowest and highest price that an action can quote."""
-        scales = set(self.walk_away_scales.tolist())
+        appeal = max((station.appeal for station in self.stations), default=1.0)
+        scales = set((appeal * self.walk_away_scales).tolist())
         drivers = [driver.in_market(scale) for driver in self.drivers for scale in scales]
         high = self.price_max
         if high is None:
@@ -294,11 +318,23 @@ class Scenario:
         if self.price_min is not None:
             return self.price_min, high
         cost = np.array(self.timetable.cheapest_kwh(self.export_price_per_kwh))
-        if self.uses_any(keys.PRICE_CURVE_KEYS):
+        if self.stations:  # Rivals may undercut each other down to the cost.
+            low = max(float(cost), 0.0)
+        elif self.uses_any(keys.PRICE_CURVE_KEYS):
             low = min(float(best_price_on_curves(driver, cost, high)) for driver in drivers)
         else:
             low = min(float(driver.monopoly_price(cost)) for driver in drivers)
         return min(low, high), high
+
+    def check_lone(self) -> None:
+        """Refuse a market of rivals, for what plays or solves one station."""
+        if self.stations:
+            raise InputError(
+                f"scenario {self.name!r} is a market of {len(self.stations)} rival stations, and "
+                "this is for a lone one. Use `ev-station compete`, EVStationRival-v0 or "
+                "ev_station_env.rivals.parallel_env. To seat a lone policy, make it for "
+                "ev_station_env.rivals.station_scenario(market, name)"
+            )
 
     @property
     def close_min(self) -> float:
@@ -452,5 +488,6 @@ KEYS = {
     "periods": [field.name for field in dataclasses.fields(Period)],
     "days": [field.name for field in dataclasses.fields(Day)],
     "drivers": [field.name for field in dataclasses.fields(Driver)],
+    "stations": [field.name for field in dataclasses.fields(Station)],
     "log": list(LogSettings.model_fields),
 }

@@ -109,6 +109,8 @@ def _assign(target: Any, path: list[str], value: Any, key: str) -> None:
     elif not isinstance(target, dict):
         raise InputError(f"cannot set {key}: {head!r} is not a key of a table")
     elif rest:
-        _assign(target.setdefault(head, [] if head == "days" else {}), rest, value, key)
+        _assign(
+            target.setdefault(head, [] if head in ("days", "stations") else {}), rest, value, key
+        )
     else:
         target[head] = value

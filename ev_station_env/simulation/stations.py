@@ -195,7 +195,7 @@ class Stations:
         return np.empty((self.count, len(self.observations.names)), np.float32)
 
 
-def blank_outcomes(count: int) -> Outcomes:
+def blank_outcomes(count: int | tuple[int, int]) -> Outcomes:
     """Room for what a step gives. The kernel writes `terminated` only where it is true."""
     return Outcomes(
         reward=np.empty(count),

@@ -61,7 +61,11 @@ def test_the_shares_who_leave_are_the_curves():
 def test_a_market_stretches_the_curve_and_the_belief_knows_it():
     days = [{"share": 0.5, "walk_away_scale": scale} for scale in (1, 2)]
     site = Scenario.load(
-        SITE, ports=9, days=days, walk_away_known=False, **{"drivers.acceptance_curve": [[0, 1], [1, 0]]}
+        SITE,
+        ports=9,
+        days=days,
+        walk_away_known=False,
+        **{"drivers.acceptance_curve": [[0, 1], [1, 0]]},
     )
     env = gym.make(CONTINUOUS, scenario=site)
     belief = Belief(site)

@@ -26,6 +26,7 @@ MODULES = [
     "ev_station_env",
     "ev_station_env.logs",
     "ev_station_env.rendering",
+    "ev_station_env.rivals",
     "baselines",
     "baselines.exact",
     "baselines.printed",

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from ev_station_env.errors import InputError, finite_number, suggest, whole_number
 from ev_station_env.scenario.log_settings import flag
-from ev_station_env.scenario.model import MAX_DRIVERS, MAX_PORTS, MAX_SPACES
+from ev_station_env.scenario.model import MAX_DRIVERS
+from ev_station_env.scenario.stations import MAX_PORTS, MAX_SPACES
 
 # A seller's best price is ε/(ε − 1) times its cost. These two defaults make that today's price,
 # so that no gain is conjured from an assumption.

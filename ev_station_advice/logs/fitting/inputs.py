@@ -16,7 +16,7 @@ from ev_station_advice.logs.tables.text import quote
 from ev_station_advice.logs.today.payments import Payments
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
-from ev_station_env.scenario.model import MAX_PORTS
+from ev_station_env.scenario.stations import MAX_PORTS
 
 _Value = TypeVar("_Value")
 _OTHER_TARIFF = "Give the price at which you expect drivers to buy what they take now"

@@ -10,12 +10,12 @@ from ev_station_advice.assumptions import with_visit_elasticity
 from ev_station_advice.cash import todays_price
 from ev_station_advice.logs import Assumptions, Calibration
 from ev_station_advice.logs.options import calibrate_with_options, checked_options
-from ev_station_env import ALL_TASKS
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
 from ev_station_env.scenario import Day, Scenario, ScenarioLike
 from ev_station_env.scenario.keys import CURVE_KEYS
 from ev_station_env.scenario.model import KEYS
+from ev_station_env.scenario.sources import built_in_names
 
 # The options of a log that a scenario takes too, and the keys that they set.
 _SCENARIO_KEYS = {
@@ -77,7 +77,7 @@ def load_site(
         raise InputError(
             f"give the path of a charging log, or a scenario, not a {type(source).__name__}"
         )
-    if source in ALL_TASKS or os.fspath(source).lower().endswith(".toml"):
+    if source in built_in_names() or os.fspath(source).lower().endswith(".toml"):
         return _from_scenario(source, price, options, overrides)
     return _from_log(source, price, options, overrides, seed)
 

@@ -24,11 +24,11 @@ from ev_station_env.scenario import Scenario, ScenarioLike
 from ev_station_env.seeds import private_seed
 
 VERSION = 1
-_ROUNDS = 40
+_ROUNDS = 120
 _CARS_IN_ROUND = 400_000
 _MOST_DAYS_IN_ROUND = 4096
 # Root-mean-square changes of the price, as shares of the first prices
-_TRIAL_CHANGE = 0.08
+_TRIAL_CHANGE = 0.03  # A larger one makes the rival's prices scatter, which softens the game.
 _FIRST_STEP = 0.06
 _LAST_STEP = 0.006
 _RIDGE = 0.01  # Of the mean square of the inputs. It keeps rare periods' changes small.
@@ -142,7 +142,9 @@ class _Tuner:
         second_moments = np.tensordot(self._pooling, np.mean(seen, axis=1), axes=1)
         sizes, axes = np.linalg.eigh(second_moments)
         sizes += _RIDGE * sizes.mean(axis=1, keepdims=True)
-        return np.asarray(axes / np.sqrt(sizes)[:, None] @ axes.transpose(0, 2, 1))
+        whitening = axes / np.sqrt(sizes)[:, None] @ axes.transpose(0, 2, 1)
+        is_met = second_moments.diagonal(axis1=1, axis2=2) > 0  # Other weights would only drift.
+        return np.asarray(whitening * is_met[:, None])
 
     def _play(self, weights: Sequence[Floats] | Floats, round_number: int) -> Floats:
         """(stations, markets): the profits. The second half plays the first half's days."""

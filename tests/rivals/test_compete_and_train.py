@@ -49,7 +49,8 @@ def test_compete_writes_one_result_as_json_a_table_and_a_page(cli, tmp_path):
     replying, flat = content["stations"].values()
     assert (replying["policy"], flat["policy"]) == ("best-reply", "flat")
     assert flat["mean_price"] == pytest.approx(0.6)
-    assert replying["best_reply_gain_per_hour"] < 0.02 < flat["best_reply_gain_per_hour"]
+    assert replying["best_reply_gain_per_hour"] < 0.004 * replying["profit_per_hour"]
+    assert flat["best_reply_gain_per_hour"] > 0.02 * flat["profit_per_hour"]
     total = replying["profit_per_hour"] + flat["profit_per_hour"]
     low, high = (sum(content[key].values()) for key in ("equilibrium", "cartel"))
     assert content["nash_conv_share"] == pytest.approx(content["nash_conv"] / total)

@@ -94,7 +94,7 @@ def test_with_ports_to_spare_the_equilibrium_is_that_of_the_one_shot_game():
     price = 0.6
     for _ in range(50):
         price = minimize_scalar(loss, bounds=(0.25, 1.15), args=(price,)).x
-    observations, _ = parallel_env(market).reset(seed=8)
+    observations, _ = parallel_env(market).reset(seed=19)  # One of the few days with a car
     assert observations["north"][5] > 0.3  # The time left, so that the charge ends before the close
     posted, _ = Equilibrium(market, "north").predict(observations["north"])
     assert posted == pytest.approx(action(market, price), abs=0.025)  # A step of the menu

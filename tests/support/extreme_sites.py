@@ -11,7 +11,7 @@ import numpy as np
 
 from ev_station_env import InputError, Scenario
 from ev_station_env.kernel.power.promises import HORIZON_MIN
-from ev_station_env.scenario import model
+from ev_station_env.scenario import model, stations
 from ev_station_env.scenario.drivers import MAX_CURVE_POINTS
 from ev_station_env.scenario.keys import CURVE_KEYS
 from ev_station_env.scenario.validation import LARGEST, SMALLEST
@@ -24,9 +24,9 @@ ZIGZAG = [[n / MAX_CURVE_POINTS, 90 if n % 2 else 3] for n in range(MAX_CURVE_PO
 
 # A dotted key is set in one row of its table. A table's own ends are its number of rows.
 ENDS = {
-    "ports": (1, model.MAX_PORTS),
+    "ports": (1, stations.MAX_PORTS),
     "port_power_kw": POSITIVE,
-    "parking_spaces": (1, model.MAX_SPACES),
+    "parking_spaces": (1, stations.MAX_SPACES),
     "wait_penalty_per_min": NON_NEGATIVE,
     "wait_penalty_exponent": (1, 5),
     "rejection_penalty": NON_NEGATIVE,

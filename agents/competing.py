@@ -64,7 +64,7 @@ class TrainingMarkets:
 
     def saved_arrays(self) -> dict[str, Array]:
         """What a checkpoint keeps. Each name begins with its station's place."""
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for place, stations in enumerate(self._markets.stations):
             arrays |= {f"{place}.{name}": each for name, each in save_stations(stations).items()}
         for place, ledger in enumerate(self._ledgers):

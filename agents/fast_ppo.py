@@ -185,7 +185,7 @@ class FastPPO(PPO):
         """(steps, stations, width). Parts that fit the processor's cache are quicker."""
         parts = features.flatten(0, 1).split(_ROWS_VALUED_AT_ONCE)
         hidden = torch.cat([self.policy.mlp_extractor.forward_critic(part) for part in parts])
-        return hidden.unflatten(0, features.shape[:2])
+        return hidden.view(*features.shape[:2], -1)
 
     def _values(self, features: torch.Tensor) -> torch.Tensor:
         hidden = self.policy.mlp_extractor.forward_critic(features)
@@ -267,7 +267,8 @@ def _explained(surprises: torch.Tensor, hidden: torch.Tensor, luck: torch.Tensor
     gram = (inputs.T @ inputs).double()
     ridge = (_RIDGE * gram.diagonal().mean() + 1) * torch.eye(len(gram))
     weights = torch.linalg.solve(gram + ridge, (inputs.T @ surprises.flatten()).double())
-    return (inputs @ weights.float()).view_as(surprises)
+    explained: torch.Tensor = inputs @ weights.float()
+    return explained.view_as(surprises)
 
 
 def _by_station(by_step: torch.Tensor) -> torch.Tensor:

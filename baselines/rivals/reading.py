@@ -82,6 +82,7 @@ def _answers_change(
         had_car = step.out.decided[place]
         then = prices_of(station, step.actions[place])
         now = posted_prices(policy, change(step.observations[place]))
-        changed += np.count_nonzero(had_car & ~np.isclose(then, now, rtol=0, atol=tolerance))
-        asked += np.count_nonzero(had_car)
-    return bool(changed > _MOST_SHARE_CHANGED * asked)
+        differs = ~np.isclose(then, now, rtol=0, atol=tolerance)
+        changed += int(np.count_nonzero(had_car & differs))
+        asked += int(np.count_nonzero(had_car))
+    return changed > _MOST_SHARE_CHANGED * asked

@@ -100,7 +100,7 @@ class ManySites:
         if autoreset == SAME_STEP:
             final = np.empty_like(observations)
             final[ended], _ = view.observe(self.sites[ended], self._final_rows[ended])
-        out = Outcomes(*(each.copy() for each in self._out))
+        out = Outcomes._make(each.copy() for each in self._out)
         return observations, final, out._replace(reward=out.reward / self._reward_units)
 
     def _bound_steps(self, autoreset: int) -> list[Callable[[], None]]:
@@ -111,7 +111,7 @@ class ManySites:
                     autoreset,
                     self._rows[rows],
                     self._final_rows[rows],
-                    Outcomes(*(each[rows] for each in self._out)),
+                    Outcomes._make(each[rows] for each in self._out),
                 )
                 for rows, stations in self._parts
             ]

@@ -36,6 +36,7 @@ class Curves(NamedTuple):
 def pack(curves: Sequence[Points | None], goes_on: bool = False) -> Array:
     """A CURVE for each. It is flat after its last point, unless it `goes_on` as it ended."""
     packed = np.zeros(len(curves), CURVE)
+    curve: Record
     for curve, points in zip(packed, curves, strict=True):
         if points is None:
             continue

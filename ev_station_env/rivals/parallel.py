@@ -108,7 +108,7 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
         return {name: value for name, value in vars(self).items() if name != "_step"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         self._bind()
 
     def observation_space(self, agent: str) -> Box:

@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from ev_station_env.arguments import read_station
-from ev_station_env.arrays import Floats, Floats32
+from ev_station_env.arrays import Array, Floats, Floats32
 from ev_station_env.errors import InputError, suggest, whole_number
 from ev_station_env.observations import Observations, Situation
 from ev_station_env.observations.decoding import BELOW_ONE
@@ -175,7 +175,7 @@ class View:
     def encode(self, situation: RivalSituation) -> Floats32:
         """The observations that stand for a situation."""
         scale_min = self.own.backlog_scale_min
-        parts = [self.own.encode(situation)]
+        parts: list[Array] = [self.own.encode(situation)]
         parts += [each / (each + scale_min) for each in situation.rival_backlog_min]
         if self.see_prices:
             shape = (len(situation), len(self.market.stations))

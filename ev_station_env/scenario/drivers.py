@@ -255,7 +255,7 @@ def curves_of(drivers: Sequence[Driver], wait_penalty: Points | None = None) -> 
 def corner_prices(driver: Driver, walk_away_scales: ArrayLike = 1.0) -> Floats:
     """The prices at which a class's curves bend, on days with any of these scales."""
     of_acceptance = [price for price, _ in driver.acceptance_curve or ()]
-    corners = np.outer(walk_away_scales, of_acceptance).ravel()
+    corners = np.outer(np.asarray(walk_away_scales), np.array(of_acceptance)).ravel()
     if driver.demand_curve is not None:
         of_demand = [price for price, _ in driver.demand_curve]
         corners = np.concatenate([corners, of_demand, [driver.price_for(driver.battery_kwh)]])

@@ -216,7 +216,7 @@ class _RelaxedStation:
             sun_kw=self._sun_kw[day.kind, period],
             supply_index=supply_index.astype(np.int64),
             least_rent=self._least_rents(rent),
-            least_left_min=least_left_min,
+            least_left_min=np.asarray(least_left_min, np.float64),
             most_left_min=np.asarray(most_left_min, np.float64),
             most_delay_cost=scenario.delay_cost(least_left_min),
         )

@@ -7,14 +7,16 @@ from pydantic import Field
 from pydantic.dataclasses import dataclass
 
 from ev_station_env.scenario.drivers import Driver
-from ev_station_env.scenario.keys import POWER_KEYS
+from ev_station_env.scenario.keys import POWER_KEYS, PRICE_KEYS
 from ev_station_env.scenario.validation import CONFIG, Label, Number, Positive, Whole
 
 MAX_PORTS = 1_000
 MAX_SPACES = 20_000
 MOST_STATIONS = 8
 DISTINCTNESS = 0.5
-_NOT_WITH_RIVALS = (*POWER_KEYS, "walk_away_known", "acceptance_curve", "rejection_penalty")
+# The choice among stations is a formula in the walk-away price, and would ignore these.
+_OTHER_PRICE_KEYS = [key for key in PRICE_KEYS if key != "walk_away_price"]
+_NOT_WITH_RIVALS = (*POWER_KEYS, *_OTHER_PRICE_KEYS, "walk_away_known", "rejection_penalty")
 
 Ports = Annotated[Whole, Field(ge=1, le=MAX_PORTS)]
 Spaces = Annotated[Whole, Field(ge=1, le=MAX_SPACES)]

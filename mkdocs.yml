@@ -47,6 +47,7 @@ nav:
       - environment.md
       - scenarios.md
       - own-problem.md
+      - rivals.md
       - policies.md
       - training.md
       - benchmark.md

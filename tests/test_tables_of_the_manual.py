@@ -90,3 +90,13 @@ def test_the_shipped_agents_on_paper(cli):
             now - played["threshold"]["profit_per_hour"],
         )
         assert found == pytest.approx((profit[0], share[0], lead[0]), abs=0.06), name
+
+
+@pytest.mark.long
+def test_the_rivals_that_play_themselves(cli):
+    for name, (_, profit, share, index) in table("docs/rivals.md", "| Both play").items():
+        now = cli("compete", name, "--json").json()
+        each = sum(station["profit_per_hour"] for station in now["stations"].values()) / 2
+        assert each == pytest.approx(profit[0], abs=0.011), name
+        assert 100 * now["nash_conv_share"] == pytest.approx(share[0], abs=0.06), name
+        assert now["collusion_index"] == pytest.approx(index[0], abs=0.011), name

@@ -11,7 +11,7 @@ from stable_baselines3 import PPO
 
 from agents.trained import load_agent
 from agents.training import resume, train
-from baselines import RivalAware, compete
+from baselines import compete
 from ev_station_env import InputError, Scenario
 from ev_station_env.rivals import parallel_env
 
@@ -63,12 +63,6 @@ def test_compete_writes_one_result_as_json_a_table_and_a_page(cli, tmp_path):
     assert [row[:2] for row in page.rows[1:3]] == [["=1+1", "best-reply"], ["<b>", "flat"]]
     assert not page.all("b")
     assert cli(*arguments).code == 2
-
-
-@pytest.mark.long
-def test_the_shipped_pair_leaves_less_than_the_tuned_rule(cli):
-    share = cli("compete", "ppo", "--json").json()["nash_conv_share"]
-    assert share < min(0.01, compete(RivalAware).nash_conv_share)
 
 
 @pytest.mark.long

@@ -47,6 +47,13 @@ NAMED = [
     "ev_station_env.vector:EVStationVectorEnv",
     "ev_station_env.vector:EVStationDiscreteVectorEnv",
     "ev_station_env.wrappers:PortRent",
+    "ev_station_env.any_site.envs:EVStationAnySiteEnv",
+    "ev_station_env.any_site.envs:EVStationAnySiteVectorEnv",
+    "ev_station_env.rivals.seat:EVStationRivalEnv",
+    "ev_station_env.rivals.seat:EVStationRivalVectorEnv",
+    "ev_station_env.rivals.view:RivalSituation",
+    "baselines.rivals.competition:StationScore",
+    "baselines.rivals.solutions:MarketSolution",
     "agents.features:Standardised",
     "ev_station_advice.tariff:PostedTariff",
     "ev_station_advice.tariff:Band",
@@ -121,12 +128,14 @@ def trajectory(env_id, scenario, seed, steps=60):
     return {"steps": sampled, "episodes": totals}
 
 
-def trajectories(folder, tasks=ALL_TASKS):
+def trajectories(folder, tasks=(*ALL_TASKS, "duopoly")):
+    lone = (("EVStation-v0", 0), ("EVStationDiscrete-v0", 2**40 + 7))
+    among_rivals = (("EVStationRival-v0", 0),)
     scenarios = {task: task for task in tasks} | {"sample": folder / "scenario.toml"}
     return {
         f"{env_id} {name} {seed}": trajectory(env_id, source, seed)
         for name, source in scenarios.items()
-        for env_id, seed in (("EVStation-v0", 0), ("EVStationDiscrete-v0", 2**40 + 7))
+        for env_id, seed in (among_rivals if name == "duopoly" else lone)
     }
 
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 import tomllib
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ from ev_station_env import InputError, Scenario
 from ev_station_env.scenario.validation import stable_keys
 
 VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
-SCENARIOS = sorted(Path(__file__).parent.glob("*/scenario.toml"))
+SCENARIOS = sorted(Path(__file__).parent.glob("*/*.toml"))
 
 
 @pytest.fixture(params=VERSIONS, ids=lambda folder: f"format {folder.name}")
@@ -32,7 +33,7 @@ def assert_holds(now, then):
         assert now == (pytest.approx(then, 0.005, 0.005) if isinstance(then, float) else then)
 
 
-@pytest.mark.parametrize("file", SCENARIOS, ids=lambda file: file.parent.name)
+@pytest.mark.parametrize("file", SCENARIOS, ids=lambda file: f"{file.parent.name} {file.stem}")
 def test_a_scenario_opens_whole(file):
     then, now = tomllib.loads(file.read_text()), Scenario.load(file).to_dict()
     for content in (then, now):
@@ -61,8 +62,13 @@ def test_an_unfinished_run_ends_as_it_did_in_its_release(stored, name):
     assert_resumes(stored, name)
 
 
-@pytest.mark.parametrize("release", ["release-2", "release-3"])
-@pytest.mark.parametrize("name", ["results", "advice"])
+@pytest.mark.parametrize(
+    ("release", "name"),
+    [
+        *product(["release-2", "release-3"], ["results", "advice"]),
+        *product(["release-4"], ["results", "competition"]),
+    ],
+)
 def test_the_scenario_inside_stored_results_opens_whole(release, name):
     then = json.loads((Path(__file__).parent / release / f"{name}.json").read_text())
     assert_holds(Scenario.load(then["scenario"]).to_dict(), then["scenario"])
@@ -70,7 +76,11 @@ def test_the_scenario_inside_stored_results_opens_whole(release, name):
 
 @pytest.mark.parametrize(
     ("release", "name"),
-    [("release-2", "run"), ("release-3", "run-memory"), ("release-3", "run-belief")],
+    [
+        ("release-2", "run"),
+        *product(["release-3"], ["run-memory", "run-belief"]),
+        *product(["release-4"], ["run-soap", "run-rivals"]),
+    ],
 )
 def test_a_checkpoint_of_format_2_goes_on(tmp_path, release, name):
     """Its stations use every key that its release added."""

@@ -52,11 +52,11 @@ class Standardised(BaseFeaturesExtractor):
         self.register_buffer("centre", torch.zeros(size))
         self.register_buffer("gain", torch.ones(size))
 
-    def fit(self, scenario: Scenario, backlog_gain: float, added: Sequence[str] = ()) -> None:
-        """Take the constants from a scenario. `added` names a memory's inputs, or rivals'."""
+    def fit(self, scenario: Scenario, backlog_gain: float, remembered: Sequence[str] = ()) -> None:
+        """Take the constants from a scenario. `remembered` names inputs of a memory or rivals."""
         observations = Observations(scenario)
         scales = _feature_scales(scenario, observations)
-        for column, name in enumerate([*observations.names, *added]):
+        for column, name in enumerate([*observations.names, *remembered]):
             feature, _, _ = name.partition("/")  # A mean is scaled as its feature is.
             if "backlog_" in feature:
                 scales[feature] = _Scale(_BACKLOG_CENTRE, backlog_gain)
@@ -98,8 +98,8 @@ class Anticipating(Standardised):
         # The last input is the one for the close.
         self._features_dim += self.mixing.shape[1] + self.ahead.shape[1] + 1
 
-    def fit(self, scenario: Scenario, backlog_gain: float, added: Sequence[str] = ()) -> None:
-        super().fit(scenario, backlog_gain, added)
+    def fit(self, scenario: Scenario, backlog_gain: float, remembered: Sequence[str] = ()) -> None:
+        super().fit(scenario, backlog_gain, remembered)
         # Backlogs move together, so at a larger station each counts for less.
         self.gain[: scenario.ports] *= min(math.sqrt(_TUNED_FOR_PORTS / scenario.ports), 1)
 

@@ -95,14 +95,14 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
         """Set up a step on arrays that are used again and again, for speed."""
         count = len(self.possible_agents)
         self._rows = np.array(self._rows)
-        self._actions = np.zeros((count, 1, 2))
+        self._row_of_station = list(self._rows[:, 0])
+        actions = np.zeros((count, 1, 2))
+        self._posted = dict(zip(self.possible_agents, actions[:, 0], strict=True))
         numbers = np.zeros((_NUMBER_FIELDS, count, 1))
         flags = np.zeros((len(Outcomes._fields) - _NUMBER_FIELDS, count, 1), bool)
         self._out = Outcomes(*numbers, *flags)
         self._numbers_by_station = numbers[:, :, 0].T
-        self._step = self._markets.bound_step(
-            self._actions, NO_RESET, self._rows, self._rows, self._out
-        )
+        self._step = self._markets.bound_step(actions, NO_RESET, self._rows, self._rows, self._out)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_step"}
@@ -152,7 +152,7 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
         for place, numbers in enumerate(self._numbers_by_station.tolist()):
             reward, time_min, price, energy_kwh, wait_min = numbers
             name = names[place]
-            observations[name] = self._rows[place, 0].copy()
+            observations[name] = self._row_of_station[place].copy()
             rewards[name] = reward
             infos[name] = {
                 "time_min": time_min,
@@ -170,18 +170,19 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
         return observations, rewards, dict.fromkeys(names, ended), dict.fromkeys(names, cut), infos
 
     def _read_actions(self, actions: Mapping[str, Any]) -> None:
-        try:
-            given = [actions[name] for name in self.agents]
-        except (KeyError, TypeError, IndexError):
-            given = []
-        if not given or len(actions) != len(given):
+        is_mapping = type(actions) is dict or isinstance(actions, Mapping)  # The first is quicker.
+        if not is_mapping or actions.keys() != self._posted.keys():
             raise InputError(f"the actions must be a dict with the keys {', '.join(self.agents)}")
-        for place, action in enumerate(given):
+        for name, posted in self._posted.items():
+            action = actions[name]
             # The usual action takes a short cut, as the full check costs more than the step.
-            usual = type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == (2,)
-            if not (usual and isfinite(sum(action.tolist()))):
-                action = check_continuous(action, (2,))
-            self._actions[place, 0] = action
+            if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == (2,):
+                admit, price = action.tolist()
+                if isfinite(admit + price):
+                    posted[0] = admit
+                    posted[1] = price
+                    continue
+            posted[:] = check_continuous(action, (2,))
 
     def state(self) -> Floats32:
         """For a central critic: the first station's observation, which has every backlog."""

@@ -5,7 +5,8 @@ be the eigenvectors of the running means of G·Gᵀ and Gᵀ·G. Each step is Ad
 back. A station's features move together, so plain Adam is slow along the directions that tell them
 apart, and those decide the last half percent of the profit.
 
-Saved models name this class, so it keeps its name and place.
+A step of the packaged versions takes 1.7 times as long (pytorch_optimizer 4.1) or more on networks
+as small as ours. Saved models name this class, so it keeps its name and place.
 """
 
 from collections.abc import Iterable, Iterator

@@ -257,12 +257,13 @@ def _power(scenario: Scenario, replay: Replay | None, count: int, metered: bool)
     rates["sun_kwh"] = sun_kw[:, table.period_by_minute] / 60
     tiles = math.ceil(count / LANES)
     rows = (count if metered else tiles) + 1  # The last is for quotes.
+    rings = max(count, 1)  # A world for quotes alone has no stations, but needs an empty ring.
     profile_type = PROFILE_WITH_STORE if scenario.storage_kwh else PROFILE
     return Power(
         curves=np.array(scenario.curves),
         rates=rates,
-        promised_kwh=np.zeros((count, ring_min + RING_PAD)),
-        quarters_kwh=np.zeros((count, ring_quarters + RING_PAD)),
+        promised_kwh=np.zeros((rings, ring_min + RING_PAD)),
+        quarters_kwh=np.zeros((rings, ring_quarters + RING_PAD)),
         profiles=np.zeros((rows, ring_min + RING_PAD // 2), profile_type),
         smart_charging=_smart_charging(scenario, replay, tiles + 1)
         if scenario.smart_charging

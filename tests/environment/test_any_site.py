@@ -176,6 +176,6 @@ def test_bad_input(make, cause):
 
 @pytest.mark.long
 def test_the_example_learns_and_scores(capsys, rough_tuning):
-    runpy.run_path(str(EXAMPLES / "any_site.py"))["main"](steps=700_000, test_sites=1)
+    runpy.run_path(str(EXAMPLES / "any_site.py"))["main"](steps=2_000_000, test_sites=1)
     [line] = [each for each in capsys.readouterr().out.splitlines() if each.startswith("the agent")]
     assert float(line.split()[2].rstrip("%")) > 90

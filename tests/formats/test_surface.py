@@ -74,13 +74,10 @@ def test_its_seeds_play_the_same_days(release):
 
 @pytest.mark.parametrize(
     ("release", "command"),
-    [
-        pytest.param(release, command, marks=[] if release.name == "1" else pytest.mark.long)
-        for release in RELEASES
-        for command in stored(release, "outputs")
-    ],
+    [(release, command) for release in RELEASES for command in stored(release, "outputs")],
     ids=lambda value: getattr(value, "name", None) or value.split()[0],
 )
+@pytest.mark.long
 def test_commands_give_every_key_file_and_column(release, command, cli, tmp_path, request):
     if release.name != "1" and "scenario.toml" in command:
         request.getfixturevalue("rough_tuning")

@@ -63,6 +63,7 @@ def test_a_resumed_run_ends_as_the_unbroken_one_does(run, tmp_path):
     assert not (tmp_path / "checkpoint.pt").exists()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algo", TINY)
 def test_a_run_on_a_real_site_resumes_exactly(algo, tmp_path):
     site, whole, broken = Scenario.load(SHARED, hours=30), tmp_path / "whole", tmp_path / "broken"

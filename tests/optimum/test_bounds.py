@@ -117,9 +117,8 @@ def test_each_end_gives_a_legal_scenario_that_has_it(seed):
 
 
 # Seed 1 has a thousand ports on one small connection, and seed 2 waits of thousands of years.
-@pytest.mark.parametrize(
-    "seed", [18, *(pytest.param(each, marks=LONG) for each in (1, 2, 4, 6, 14, 23, 30, 33, 34))]
-)
+@LONG
+@pytest.mark.parametrize("seed", [1, 2, 4, 6, 14, 18, 23, 30, 33, 34])
 def test_no_tuned_rule_wins_on_an_extreme_site(seed):
     assert contest(extreme_site(seed), seed).faults == []
 

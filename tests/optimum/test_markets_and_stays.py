@@ -133,6 +133,7 @@ def test_smart_charging_into_an_unseen_day_gives_a_bound():
     assert evaluate(Flat(site, price=0.8)).profit_per_hour < optimum.profit_per_hour
 
 
+@pytest.mark.long
 def test_a_store_behind_a_limit_that_never_binds_changes_nothing():
     site = with_stays(ports=1, hours=1)
     idle = Scenario.load(site, grid_limit_kw=130, storage_kwh=50, storage_kw=50)

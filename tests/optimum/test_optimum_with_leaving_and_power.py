@@ -87,7 +87,8 @@ def test_curves_alone_stay_exact():
     assert solve_optimum(Scenario.load(site, grid_limit_kw=100)) == solve_optimum(site)
 
 
-@pytest.mark.parametrize("hours", [30, pytest.param(130, marks=LONG)])
+@LONG
+@pytest.mark.parametrize("hours", [30, 130])
 def test_several_days_that_differ(hours):
     assert_reached(Scenario.load(CHOOSY, ports=1, hours=hours, parking_spaces=30), 100_000 // hours)
 
@@ -194,6 +195,7 @@ def test_tuned_live_rises_and_beats_a_price_by_period():
     assert best.difference(live)[0] < 0.015 * best.profit_per_hour
 
 
+@LONG
 @pytest.mark.parametrize(
     "keys", [CHOOSY, SHARED, SHARED | {"driver_known": False}], ids=["days", "power", "hidden"]
 )

@@ -1,6 +1,7 @@
 """The two action spaces. Both come down to a pair: whether to admit, and a price level."""
 
 import warnings
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ev_station_env.scenario import Scenario
 
 PRICE_LEVELS = 31
 _NOTE = "ev_station_action_space"  # Saved models hold this name.
+_FLOAT32 = np.dtype(np.float32)
 
 
 def continuous_space() -> Box:
@@ -84,6 +86,16 @@ def check_continuous(action: object, shape: tuple[int, ...]) -> Floats:
     if not _all_finite(pairs.reshape(-1)):
         raise InputError(f"the action must be finite, but holds {pairs[~np.isfinite(pairs)][0]}")
     return pairs
+
+
+def read_pair(action: Any) -> list[float]:
+    """One continuous action as two floats, or an error."""
+    # The usual action takes a short cut, as the full check costs more than a step.
+    if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == (2,):
+        pair: list[float] = action.tolist()
+        if isfinite(pair[0] + pair[1]):  # Only if both are
+            return pair
+    return list(check_continuous(action, (2,)).tolist())
 
 
 def check_discrete(action: object, shape: tuple[int, ...], pairs: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """The single Gymnasium environments."""
 
 import copy
-from math import isfinite
 from typing import TYPE_CHECKING, Any, Self
 
 import gymnasium
@@ -249,13 +248,8 @@ class EVStationEnv(FixedStation, JsonSpec, gymnasium.Env[Any, Any]):
         self._day = int(self._stations.field("today")[0])
         self._store_kwh = max(float(self._stations.field("store_kwh")[0]), 0.0)
 
-    def _read_action(self, action: Any) -> list[float]:
-        # The usual action takes a short cut, as the full check costs more than the step.
-        if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == (2,):
-            pair: list[float] = action.tolist()
-            if isfinite(pair[0] + pair[1]):  # Only if both are
-                return pair
-        return list(actions.check_continuous(action, (2,)).tolist())
+    # A method that passed the action on would add a call to every step.
+    _read_action = staticmethod(actions.read_pair)
 
     def render(self) -> Any:
         if self._viewer is None:

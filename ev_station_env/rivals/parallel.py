@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 from pettingzoo import ParallelEnv
 
-from ev_station_env.actions import check_continuous, continuous_space
+from ev_station_env.actions import continuous_space, read_pair
 from ev_station_env.arguments import NO_CAR_INFO
 from ev_station_env.arrays import Floats32
 from ev_station_env.env import EVStationEnv, check_render_mode
@@ -24,7 +23,6 @@ from ev_station_env.seeds import check_seed
 if TYPE_CHECKING:
     from ev_station_env.rivals.viewing import MarketViewer
 
-_FLOAT32 = np.dtype(np.float32)
 _NUMBER_FIELDS = 5  # The first of `Outcomes`. The rest are flags.
 
 Infos = dict[str, dict[str, Any]]
@@ -174,15 +172,9 @@ class MarketEnv(ParallelEnv):  # type: ignore[misc]
         if not is_mapping or actions.keys() != self._posted.keys():
             raise InputError(f"the actions must be a dict with the keys {', '.join(self.agents)}")
         for name, posted in self._posted.items():
-            action = actions[name]
-            # The usual action takes a short cut, as the full check costs more than the step.
-            if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == (2,):
-                admit, price = action.tolist()
-                if isfinite(admit + price):
-                    posted[0] = admit
-                    posted[1] = price
-                    continue
-            posted[:] = check_continuous(action, (2,))
+            admit_level, price_level = read_pair(actions[name])
+            posted[0] = admit_level
+            posted[1] = price_level
 
     def state(self) -> Floats32:
         """For a central critic: the first station's observation, which has every backlog."""

@@ -1,17 +1,21 @@
 """The response to a price that goes back and forth, as in a trial.
 
-Sales are compared within each fortnight and for the same time of the week, so that neither seasons
-nor growth can pass for a response. The interval is the wider of two: the regression's own, and that
-of placebos, in which the same pattern of prices is laid over the noise of other dates.
+Sales are compared within each fortnight and for the same time of the week, after the growth from
+one fortnight to the next is taken out, so that neither seasons nor growth can pass for a response.
+The interval is the wider of two: the regression's own, and that of placebos, in which the same
+pattern of prices is laid over the noise of other dates.
 """
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 from scipy.special import stdtrit
 
 from ev_station_advice.response.regression import Regression, regress
 from ev_station_advice.response.sales import Sales
 from ev_station_advice.results import Measurement
-from ev_station_env.arrays import Ints
+from ev_station_env.arrays import Floats, Ints
 
 FORTNIGHT_DAYS = 14
 _FEWEST_DAYS = 10
@@ -26,6 +30,9 @@ def measure_alternating(sales: Sales) -> Measurement | None:
     fit = regress(sales, [sales.time_of_week, blocks])
     if fit is None or not fit.information:
         return None
+    growing = replace(sales, exposure=sales.exposure * _growth_within(blocks, sales, fit))
+    fit = regress(growing, [sales.time_of_week, blocks])
+    assert fit is not None  # It has the same rows and groups as the first.
 
     blocks_with_a_change = [
         blocks[run.start] for run in sales.runs()[1:] if blocks[run.start] == blocks[run.start - 1]
@@ -62,6 +69,26 @@ def _fortnights(sales: Sales) -> Ints | None:
         if not is_brief[index - 1] and not is_brief[index]:
             begins_block[runs[index].start] = True
     return np.cumsum(begins_block)
+
+
+def _growth_within(blocks: Ints, sales: Sales, fit: Regression) -> Floats:
+    """Each row's sales over those at the middle of its block, by the levels of the blocks around.
+
+    Where a cheap week follows a dear one, nothing within the block tells growth from a response.
+    """
+    counted = fit.expected > 0
+    _, block = np.unique(blocks, return_inverse=True)
+    # What is left of the fit without the price is a block's level times that of a time of the week.
+    rate = (fit.expected * sales.price**fit.elasticity / sales.exposure)[counted]
+    rows = pd.DataFrame({"block": block, "time": sales.time_of_week, "day": sales.day})[counted]
+    by_time = rows.assign(level=np.log(rate)).pivot_table("level", "block", "time")
+    rises = by_time.diff().mean(axis=1).fillna(0.0)
+    if len(rises) < 2:
+        return np.ones(len(sales))
+    middles = rows.groupby("block")["day"].mean()
+    slopes = np.gradient(rises.cumsum().to_numpy(), middles.to_numpy())
+    by_row = pd.DataFrame({"slope": slopes, "middle": middles}).reindex(block).fillna(0.0)
+    return np.asarray(np.exp(by_row["slope"] * (sales.day - by_row["middle"])))
 
 
 def _placebo_elasticities(sales: Sales, fit: Regression) -> list[float]:

@@ -92,6 +92,15 @@ def test_steady_growth_is_no_response_to_rise_after_rise():
     assert found.elasticity + found.ci95 > 0
 
 
+@pytest.mark.parametrize("elasticity", [0, 1])
+@pytest.mark.parametrize("growth", [1.003, 0.99])
+def test_growth_is_no_response_to_weeks_that_alternate(growth, elasticity):
+    days = np.arange(182)
+    prices = np.tile(np.repeat([0.55, 0.45], 7), 13)
+    found = measure(Sales.daily(days, prices, 100 * growth**days * prices**-elasticity))
+    assert found.elasticity == pytest.approx(elasticity, abs=0.01)
+
+
 def test_prices_that_follow_the_clock_or_the_week_show_nothing():
     rng = np.random.default_rng(4)
     days = np.arange(140)

@@ -65,10 +65,11 @@ def _are_copies(one: Column, other: Column, settings: FileSettings) -> bool:
     """Whether `one` says all that `other` does, judged by some hundred rows."""
     if one.cells == other.cells and np.array_equal(one.codes, other.codes):
         return True
-    sample = slice(None, None, max(1, len(one.codes) // 500))
+    filled = np.flatnonzero(~one.missing | ~other.missing)
+    sample = filled[:: max(1, len(filled) // 500)]
     one = one.take(sample)
     other = other.take(sample)
-    if (one.missing & ~other.missing).mean() > 0.05:
+    if (one.missing & ~other.missing).sum() > 0.05 * (~other.missing).sum():
         return False
     kind = times.kind_of(one)
     if kind in ("date", "datetime") and times.kind_of(other) == kind:
@@ -106,7 +107,7 @@ def _amounts(column: Column, settings: FileSettings) -> Floats:
 def _are_same_amounts(one: Floats, other: Floats) -> bool:
     """Whether two columns differ only by their unit and their rounding."""
     small, large = sorted((one, other), key=median_size)
-    known = ~np.isnan(one + other)
+    known = np.abs(one) + np.abs(other) > 0  # Zeros agree in any unit, and so show nothing.
     for ratio in _UNIT_RATIOS:
         rounding = max(ratio * rounding_step(small), rounding_step(large))
         tolerance = min(rounding, median_size(large) / 20)

@@ -120,6 +120,20 @@ def test_a_credit_record_cancels_the_record_that_it_names(tmp_path):
     assert_is_the_sample(sessions, {"credit record": 1, "credited": 1})
 
 
+def test_a_credit_record_cancels_only_its_own_partys_record_in_any_case(tmp_path):
+    records = [record("2.2.1", n) | {"party_id": "AAA"} for n in range(36)]
+    wrong = records[4] | {"party_id": "BBB", "total_energy": 50}
+    credit = wrong | {"id": "C", "credit": True, "credit_reference_id": wrong["id"].lower()}
+    sessions = read(tmp_path, [wrong, credit, *records], "cdrs.json", timezone=ZONE)
+    assert_is_the_sample(sessions, {"credit record": 1, "credited": 1})
+
+
+def test_the_parking_time_of_a_record_is_in_hours_however_short(tmp_path):
+    records = [record("2.2.1", n) | {"total_parking_time": 0.01 + n % 2 / 100} for n in range(36)]
+    sessions = read(tmp_path, records, "cdrs.json")
+    np.testing.assert_allclose(sessions.stay_s - sessions.charging_s, [36, 72] * 18)
+
+
 SESSIONS = [{"start": a, "end": b, "energy": e} for a, b, e in rows(energy=float)]
 STAMP = "2024-02-01 06:00:00"
 

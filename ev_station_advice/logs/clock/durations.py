@@ -174,13 +174,14 @@ def part_of_stay_s(
     settings: LogSettings,
     *,
     is_idle: bool = False,
+    unit: str | None = None,
 ) -> Floats:
     """A column of charging times or of idle times, in seconds. All NaN if it cannot be read.
 
     Where no unit is stated, it is the largest in which the times fit into the stays.
     """
     unknown = np.full(len(stay_s), math.nan)
-    unit = _unit_by_header(column)
+    unit = unit or _unit_by_header(column)
     try:
         readings = _readings_by_unit(column, unit, settings)
     except InputError:

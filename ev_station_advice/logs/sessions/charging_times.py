@@ -74,7 +74,9 @@ def idle_times_s(roles: Roles, stay_s: Floats, energy_kwh: Floats, settings: Log
         return unknown
     # A stay that is made from the idle time cannot tell its unit.
     stay_s = unknown if roles.idle_time_is_apart else stay_s
-    return part_of_stay_s(roles.idle_duration, stay_s, energy_kwh, settings, is_idle=True)
+    return part_of_stay_s(
+        roles.idle_duration, stay_s, energy_kwh, settings, is_idle=True, unit=roles.idle_unit
+    )
 
 
 def _believable(length_s: Floats, longest_s: Floats, energy_kwh: Floats) -> Floats:

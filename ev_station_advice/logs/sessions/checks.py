@@ -10,7 +10,7 @@ from ev_station_advice.logs.tables.quantities import median_size
 from ev_station_advice.logs.tables.report import RowFilter
 from ev_station_advice.logs.tables.table import Table
 from ev_station_advice.logs.tables.text import quote
-from ev_station_env.arrays import Bools, Floats
+from ev_station_env.arrays import Bools, Floats, Ints
 from ev_station_env.errors import InputError
 from ev_station_env.scenario.log_settings import LogSettings
 
@@ -18,6 +18,15 @@ _LEAST_POWER_KW = 0.05
 _MOST_POWER_KW = 1500.0
 _LARGEST_BATTERY_KWH = 250.0
 _LONGEST_STAY_S = 7 * DAY_S
+_ROUNDING_S = 60.0  # Many logs give whole minutes.
+_RESENT_WITHIN_S = 5.0
+# A fault in a clock or a meter changes the power of so long a charge but little.
+_LONG_CHARGE_S = 15 * 60
+_ENOUGH_LONG_CHARGES = 10
+# As a multiple of the power that a charger has shown. One car may take thrice what others do.
+_TOO_FAST = 4.0
+# Cars at a slow charger stand idle, so their mean power says nothing of what it can do below this.
+_FASTEST_AC_KW = 43.0
 
 
 def refuse_meter_export(start_s: Floats, stay_s: Floats) -> None:
@@ -98,21 +107,54 @@ def believable_stays(
     return np.where(is_believable, stay_s, np.nan)
 
 
+def drop_too_fast(roles: Roles, stay_s: Floats, energy_kwh: Floats, row_filter: RowFilter) -> None:
+    """Drop the sessions that are far faster than any that their charger has kept up.
+
+    Rare fast cars are real, so three long sessions are enough to show that a power is possible.
+    """
+    rows = np.flatnonzero(row_filter.kept & ~np.isnan(stay_s))
+    least_power_kw = 3600 * energy_kwh[rows] / (stay_s[rows] + _ROUNDING_S)
+    chargers = np.broadcast_to(group_ids(roles.site, roles.charger), stay_s.shape)[rows]
+    is_long = stay_s[rows] >= _LONG_CHARGE_S
+    shown_kw = pd.Series(least_power_kw[is_long], chargers[is_long]).groupby(level=0)
+    ceiling_kw = shown_kw.agg(_power_shown_kw).reindex(chargers).to_numpy(float)
+    too_fast: Bools = np.zeros(len(stay_s), dtype=bool)
+    too_fast[rows] = least_power_kw > np.maximum(_TOO_FAST * ceiling_kw, _FASTEST_AC_KW)
+    row_filter.drop("faster than its charger", too_fast)
+
+
+def _power_shown_kw(powers_kw: "pd.Series[float]") -> float:
+    """The third highest, or NaN where they are too few to show what a charger can do."""
+    if len(powers_kw) < _ENOUGH_LONG_CHARGES:
+        return np.nan
+    return float(np.partition(powers_kw.to_numpy(), -3)[-3])
+
+
 def drop_duplicates(
     roles: Roles, start_s: Floats, stay_s: Floats, energy_kwh: Floats, row_filter: RowFilter
 ) -> None:
-    """Drop the rows that equal an earlier one in start, stay, energy and connector."""
+    """Drop the rows that were sent twice: they have another's connector, start and energy."""
     kept = row_filter.kept
-    frame = pd.DataFrame(
-        {"start": start_s, "stay": stay_s, "energy": energy_kwh, "connector": roles.connector_ids()}
-    )[kept]
-    repeats: Bools = np.zeros(len(start_s), dtype=bool)
-    repeats[kept] = frame.duplicated()
+    connectors = roles.connector_ids()
+    # Without a charger's name, only the stay tells apart two cars that came together.
+    stay_leeway_s = np.inf if roles.charger else _RESENT_WITHIN_S
+
+    def repeats_within(groups: Ints) -> Bools:
+        rows = np.flatnonzero(kept)
+        rows = rows[np.lexsort((start_s[rows], energy_kwh[rows], groups[rows]))]
+        is_same_sale = (np.diff(groups[rows]) == 0) & (np.diff(energy_kwh[rows]) == 0)
+        is_same_start = np.diff(start_s[rows]) <= _RESENT_WITHIN_S
+        is_other_stay = np.abs(np.diff(np.nan_to_num(stay_s[rows]))) > stay_leeway_s
+        repeats: Bools = np.zeros(len(kept), dtype=bool)
+        repeats[rows[1:]] = is_same_sale & is_same_start & ~is_other_stay
+        return repeats
+
+    repeats = repeats_within(connectors)
     if not repeats.any():
         return
     # Where a few energies recur, as in a simulated log, two cars can well be alike.
-    distinct_rows = len(frame) - repeats.sum()
-    energies_recur = frame["energy"].nunique() < min(100, distinct_rows / 2)
+    distinct_rows = kept.sum() - repeats.sum()
+    energies_recur = len(np.unique(energy_kwh[kept])) < min(100, distinct_rows / 2)
     if energies_recur and roles.session is None:
         row_filter.report.notes.append(
             f"{repeats.sum():,} rows equal an earlier one. They are kept: energies recur in "
@@ -120,7 +162,7 @@ def drop_duplicates(
         )
         return
     if energies_recur:
-        repeats[kept] = frame.assign(session=group_ids(roles.session)[kept]).duplicated()
+        repeats = repeats_within(group_ids(roles.site, roles.charger, roles.session))
     row_filter.drop("duplicate", repeats)
 
 

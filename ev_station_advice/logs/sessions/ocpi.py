@@ -1,10 +1,14 @@
 """Charge records (CDRs) of OCPI 2.1.1 and 2.2.1, whose fields mean what the standard says."""
 
+import numpy as np
+import pandas as pd
+
 from ev_station_advice.logs.clock.countries import country_zone
+from ev_station_advice.logs.tables.column import Column, group_ids
 from ev_station_advice.logs.tables.report import RowFilter
 from ev_station_advice.logs.tables.table import Table
 from ev_station_advice.logs.tables.text import as_text
-from ev_station_env.arrays import Bools
+from ev_station_env.arrays import Bools, Ints
 from ev_station_env.scenario.log_settings import LogSettings
 
 # For each role, its field in the standard, from the likeliest down.
@@ -19,8 +23,9 @@ _FIELDS = {
     "idle_duration": ("total_parking_time",),
 }
 _COUNTRY_FIELDS = ("cdr_location.country", "location.country", "country_code")
+_PARTY_FIELDS = ("country_code", "party_id")
 # The fields that only this module reads.
-OWN_FIELDS = ("credit", "credit_reference_id", *_COUNTRY_FIELDS)
+OWN_FIELDS = ("credit", "credit_reference_id", *_COUNTRY_FIELDS, *_PARTY_FIELDS)
 
 
 def holds_records(table: Table) -> bool:
@@ -48,6 +53,12 @@ def with_standard_fields(table: Table, settings: LogSettings) -> LogSettings:
     return settings.model_copy(update={"columns": columns, "energy_unit": unit})
 
 
+def idle_unit(table: Table, column: Column | None) -> str | None:
+    """The standard's unit, where this column of idle times is the standard's."""
+    is_standard = holds_records(table) and column and column.name in _FIELDS["idle_duration"]
+    return "h" if is_standard else None
+
+
 def station_zone(table: Table, kept: Bools) -> str | None:
     """The zone of the site's country or, where the records name none, of the operator's."""
     for field in _COUNTRY_FIELDS:
@@ -68,5 +79,12 @@ def drop_credits(table: Table, row_filter: RowFilter) -> None:
     references = table.columns.get("credit_reference_id")
     ids = table.columns.get("id")
     if references and ids:
-        cancelled = set(references.texts(is_credit))
-        row_filter.drop("credited", ids.map(lambda cell: as_text(cell) in cancelled, bool))
+        parties = [table.columns.get(field) for field in _PARTY_FIELDS]
+        party = np.broadcast_to(group_ids(*parties), is_credit.shape)
+        cancelled = _record_keys(party, references)[is_credit]
+        row_filter.drop("credited", _record_keys(party, ids).isin(cancelled))
+
+
+def _record_keys(party: Ints, ids: Column) -> pd.MultiIndex:
+    """An id is unique only within its party, and its case does not count."""
+    return pd.MultiIndex.from_arrays([party, ids.map(lambda cell: as_text(cell).lower(), object)])

@@ -118,6 +118,7 @@ def _sessions_in(
     checks.drop_bad_energy(table, roles, energy_kwh, settings, row_filter)
     stay_s = checks.believable_stays(table, roles, stay_s, energy_kwh, row_filter)
     checks.drop_duplicates(roles, start_s, stay_s, energy_kwh, row_filter)
+    checks.drop_too_fast(roles, stay_s, energy_kwh, row_filter)
     _require_rows(row_filter, to_fit)
     checks.check_session_names(table, roles, start_s, stay_s, row_filter)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ev_station_advice.logs.sessions import ocpi
 from ev_station_advice.logs.sessions.chooser import ColumnChooser
 from ev_station_advice.logs.tables import vocabulary as terms
 from ev_station_advice.logs.tables.column import Column, group_ids
@@ -69,6 +70,8 @@ class Roles:
     charge_end_time: Column | None = None
     charge_duration: Column | None = None
     idle_duration: Column | None = None
+    idle_unit: str | None = None
+    """The unit of `idle_duration`, where a standard fixes it."""
 
     @property
     def idle_time_is_apart(self) -> bool:
@@ -133,7 +136,7 @@ def choose_roles(table: Table, settings: LogSettings) -> Roles:
     )
     roles = _with_charging_times(roles, chooser)
     _record(roles, chooser.named, table)
-    return roles
+    return replace(roles, idle_unit=ocpi.idle_unit(table, roles.idle_duration))
 
 
 def _with_charging_times(roles: Roles, chooser: ColumnChooser) -> Roles:

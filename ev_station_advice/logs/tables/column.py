@@ -48,7 +48,7 @@ class Column:
             cells = [cells[place] for place in places.astype(int).tolist()]
         return [cell for cell in cells if not is_missing(cell)]
 
-    def take(self, rows: slice | Bools) -> "Column":
+    def take(self, rows: slice | Bools | Ints) -> "Column":
         """Some of the rows."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column(self.name, [self.cells[code] for code in used], codes.astype(np.int32))

@@ -116,7 +116,9 @@ ENERGY_UNIT = Terms(r"^(energ\w* )?(units?|einheit|unite|eenheid|unidad|uom)$")
 _NO_SOC = r"k?wh\b|target|request|wanted|desired|planned|limit|\b(min|max)\b|\bziel|time$"
 SOC_START = Terms(rf"(?=.*({_SOC})).*({_START}|initi|before)", f"{_NO_SOC}|{_END}")
 SOC_END = Terms(rf"(?=.*({_SOC})).*({_END}|after)", _NO_SOC)
-METER = Terms(_METER, r"\b(id|serial|number)\b")
+METER = Terms(
+    rf"{_METER}|^({_READING}) (value|reading|register|wert|stand)s?\b", r"\b(id|serial|number)\b"
+)
 
 # Amounts paid.
 _CURRENCY = r"([€£$¢]|\b(eur\w*|gbp|usd|chf|[nsd][oek]k|pln|p|c|ct|cents?|pence|[oø]re)\b)"

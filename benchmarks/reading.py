@@ -58,6 +58,17 @@ def write_csv(path: Path, rows: Iterator[Row]) -> None:
             writer.writerow([*labels, f"{start}Z", f"{end}Z", energy_kwh])
 
 
+def write_billed_csv(path: Path, rows: Iterator[Row]) -> None:
+    """The same, with the amounts before and after VAT: 0.50 a kWh, and 1.00 a session."""
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow([*HEADER, "Cost excl. VAT (EUR)", "Cost incl. VAT (EUR)"])
+        for *labels, start, end, energy_kwh in rows:
+            net = 0.5 * energy_kwh + 1
+            amounts = [f"{net:.2f}", f"{1.21 * net:.2f}"]
+            writer.writerow([*labels, f"{start}Z", f"{end}Z", energy_kwh, *amounts])
+
+
 def write_european_csv(path: Path, rows: Iterator[Row]) -> None:
     """UTF-16, semicolons, decimal commas and the day first."""
     with path.open("w", encoding="utf-16", newline="") as stream:
@@ -94,6 +105,7 @@ def write_xlsx(path: Path, rows: Iterator[Row]) -> None:
 
 WRITERS: dict[str, Callable[[Path, Iterator[Row]], None]] = {
     "csv": write_csv,
+    "billed.csv": write_billed_csv,
     "european.csv": write_european_csv,
     "json": write_json,
     "xlsx": write_xlsx,

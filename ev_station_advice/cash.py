@@ -1,12 +1,13 @@
 """What a tariff, or a change to the site, earns in a year, by simulation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ev_station_advice.billing import Billing
+from ev_station_advice.extras import Extras
 from ev_station_advice.tariff import PostedTariff
 from ev_station_env.arrays import Floats
 from ev_station_env.evaluation.results import mean_ci95
@@ -66,11 +67,13 @@ class Accounting:
         seed: chooses the days.
         billing: how time bands are billed.
         logged_peak_kw: the mean monthly peak in the log, if today comes from a log.
+        extras: the fees and the free sessions, which the model does not play.
     """
 
     seed: int
     billing: Billing
     logged_peak_kw: float | None = None
+    extras: Extras = field(default_factory=Extras)
 
 
 class Played(NamedTuple):
@@ -116,11 +119,25 @@ class CashSimulator:
         if tariff not in self._played:
             if tariff is None:
                 played = _play(self._player, todays_price(self.scenario))
+                played = _with_extras(played, self._accounting.extras)
             else:
-                prices = self._accounting.billing.paid_prices(tariff)
-                played = _play(self._player, prices, surcharges_by_cars(tariff, self.scenario))
+                played = self._play_tariff(tariff)
             self._played[tariff] = played
         return self._played[tariff]
+
+    def _play_tariff(self, tariff: PostedTariff) -> Played:
+        """Those who charge free go on as today, so only the others' part of the change counts."""
+        extras = self._accounting.extras
+        today = self.play()
+        prices = self._accounting.billing.paid_prices(tariff)
+        played = _play(self._player, prices, surcharges_by_cars(tariff, self.scenario))
+        more_sessions = played.sessions_per_year - today.sessions_per_year
+        todays_cash = today.cash_per_year - extras.per_session * today.sessions_per_year
+        gain_if_all_paid = played.cash_per_year - todays_cash + extras.fees * more_sessions
+        return played._replace(
+            cash_per_year=today.cash_per_year + extras.paying_share * gain_if_all_paid,
+            sessions_per_year=today.sessions_per_year + extras.paying_share * more_sessions,
+        )
 
     def play_changed(self, **keys: Any) -> Played:
         """Today's price, at the site with new values for some keys. It meets the same cars."""
@@ -128,7 +145,10 @@ class CashSimulator:
         if change not in self._changed:
             scenario = Scenario.load(self.scenario, **keys)
             player = RulePlayer(scenario, self._episodes, self._seed)
-            self._changed[change] = _play(player, todays_price(scenario))
+            extras = self._accounting.extras
+            if not scenario.stays_min.any() and self.scenario.stays_min.any():
+                extras = replace(extras, fees=extras.fees_without_idling)
+            self._changed[change] = _with_extras(_play(player, todays_price(scenario)), extras)
         return self._changed[change]
 
     def gain(self, tariff: PostedTariff) -> float:
@@ -177,6 +197,11 @@ def _play(player: RulePlayer, prices: Floats | float, surcharges: Floats | float
         peak_kw=totals["peak_kw"],
         grid_limit_kw=scenario.grid_limit_kw or math.inf,
     )
+
+
+def _with_extras(played: Played, extras: Extras) -> Played:
+    added = extras.per_session * played.sessions_per_year
+    return played._replace(cash_per_year=played.cash_per_year + added)
 
 
 def surcharges_by_cars(tariff: PostedTariff, scenario: Scenario) -> Floats:

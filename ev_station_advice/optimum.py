@@ -15,6 +15,7 @@ from ev_station_advice.cash import (
     todays_charges_min,
     todays_price,
 )
+from ev_station_advice.extras import Extras
 from ev_station_advice.tariff import PostedTariff
 from ev_station_env.scenario import Scenario
 
@@ -47,7 +48,8 @@ class OptimumShares:
     ) -> list[float | None]:
         """Each tariff's share of the optimum. None is today's price. A loss has no share."""
         # The solver's episode is a single day, so the tariffs play single days too.
-        cash = CashSimulator(self._solvable, accounting, _EFFORT, hours=24)
+        without_fees = replace(accounting, extras=Extras())  # As the solver's site is
+        cash = CashSimulator(self._solvable, without_fees, _EFFORT, hours=24)
         per_hour = [float(cash.play(each).cash_per_year.mean()) / YEAR_HOURS for each in tariffs]
         return [self.optimum.share(each) if each > 0 else None for each in per_hour]
 

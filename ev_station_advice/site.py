@@ -8,11 +8,16 @@ from typing import Any
 
 from ev_station_advice.assumptions import with_visit_elasticity
 from ev_station_advice.cash import todays_price
+from ev_station_advice.extras import Extras, Times, extras_of
 from ev_station_advice.logs import Assumptions, Calibration
+from ev_station_advice.logs.bills.billed import visits_of
+from ev_station_advice.logs.bills.fees import Fees
 from ev_station_advice.logs.options import calibrate_with_options, checked_options
+from ev_station_advice.logs.tables.currencies import NO_CURRENCY
+from ev_station_advice.logs.today.charges import Charges, with_given_fees
 from ev_station_env.errors import InputError
 from ev_station_env.files import PathLike
-from ev_station_env.scenario import Day, Scenario, ScenarioLike
+from ev_station_env.scenario import Day, Scenario, ScenarioLike, sources
 from ev_station_env.scenario.keys import CURVE_KEYS
 from ev_station_env.scenario.model import KEYS
 from ev_station_env.scenario.sources import built_in_names
@@ -28,7 +33,8 @@ _SCENARIO_KEYS = {
     "demand_charge": "demand_charge_per_kw_month",
     "export_price": "export_price_per_kwh",
 }
-_SCENARIO_OPTIONS = {*_SCENARIO_KEYS, "visit_elasticity", "patience"}
+_ASSUMED_OPTIONS = ("visit_elasticity", "patience", "vat", "session_fee", "idle_fee", "idle_grace")
+_SCENARIO_OPTIONS = {*_SCENARIO_KEYS, *_ASSUMED_OPTIONS}
 _YEAR_DAYS = 365
 
 
@@ -39,12 +45,14 @@ class Site:
     Attributes:
         scenario: the model of the site.
         options: the options that the user gave.
+        charges: what drivers pay beside the price of a kWh.
         calibration: how the log was read and fitted, if the site came from one.
         is_as_logged: whether the model is that of the log, with no key overridden that matters.
     """
 
     scenario: Scenario
     options: Mapping[str, Any]
+    charges: Charges
     calibration: Calibration | None = None
     is_as_logged: bool = False
 
@@ -54,10 +62,30 @@ class Site:
         return self.is_as_logged and self.options.keys().isdisjoint({"energy_cost", "tariff"})
 
     @property
+    def log(self) -> Calibration | None:
+        """The calibration, if its sessions are those of the site that is studied."""
+        return self.calibration if self.is_as_logged else None
+
+    @property
+    def times(self) -> Times:
+        """How long today's sessions stay and charge."""
+        if self.log is None:
+            return Times.of_model(self.scenario, todays_price(self.scenario))
+        sessions = self.log.sessions
+        visits = visits_of(sessions, self.options.get("power_kw"))
+        paying_a_year = sessions.times_a_year * self.log.payments.pays(sessions)
+        return Times(visits.stay_min, visits.charging_min, paying_a_year)
+
+    @property
+    def extras(self) -> Extras:
+        """What a mean session adds to the model's cash."""
+        log = self.calibration.today if self.calibration else None
+        return extras_of(self.charges.fees, self.times, log, todays_price(self.scenario))
+
+    @property
     def is_always_full(self) -> bool:
         """Whether its log is so full that it cannot show how many drivers found no port."""
-        calibration = self.calibration
-        return self.is_as_logged and calibration is not None and calibration.today.is_always_full
+        return self.log is not None and self.log.today.is_always_full
 
 
 def load_site(
@@ -95,7 +123,7 @@ def _from_log(
     scenario = Scenario.load(fitted, **overrides)
     scenario = in_cash(scenario, todays_price(fitted))
     is_as_logged = set(scenario.differences(fitted)) <= {"price_min", "price_max"}
-    return Site(scenario, options, calibration, is_as_logged)
+    return Site(scenario, options, calibration.payments.charges, calibration, is_as_logged)
 
 
 def _with_closed_days(scenario: Scenario, open_share: float) -> Scenario:
@@ -119,7 +147,8 @@ def _from_scenario(
         flag = "--" + min(only_for_logs).replace("_", "-")
         raise InputError(f"{flag} is for a log; change a scenario with --set KEY=VALUE")
     keys = {key: options[name] for name, key in _SCENARIO_KEYS.items() if name in options}
-    scenario = Scenario.load(source, **{**overrides, **keys})
+    unstated = {} if _states_currency(source) else {"currency": NO_CURRENCY}
+    scenario = Scenario.load(source, **{**unstated, **overrides, **keys})
     scenario.check_lone()
     _refuse_curves(scenario)
 
@@ -127,19 +156,28 @@ def _from_scenario(
         price = scenario.flat_price
     if price is None:
         raise InputError("the scenario has no flat_price; give today's price with --price")
-    checked = Assumptions(
-        price=price,
-        model="site",
-        visit_elasticity=options.get("visit_elasticity"),
-        patience=options.get("patience"),
-    )
+    assumed: dict[str, Any] = {name: options.get(name) for name in _ASSUMED_OPTIONS}
+    checked = Assumptions(price=price, model="site", **assumed)
+    fees = with_given_fees(Fees(), checked.session_fee, checked.idle_fee, checked.idle_grace)
+    if checked.idle_grace is not None and not fees.idle_fee_per_min:
+        raise InputError("--idle-grace needs --idle-fee")
+    if fees.idle_fee_per_min and not scenario.stays_min.any():
+        raise InputError("--idle-fee cannot take effect, as no driver has a stay_min")
 
     scenario = in_cash(scenario, price)
     if checked.patience is not None:
         scenario = Scenario.load(scenario, **{"drivers.patience_min": checked.patience})
     if checked.visit_elasticity is not None:
         scenario = with_visit_elasticity(scenario, checked.visit_elasticity)
-    return Site(scenario, options)
+    return Site(scenario, options, Charges(fees=fees, vat_percent=checked.vat))
+
+
+def _states_currency(source: ScenarioLike) -> bool:
+    """A scenario's default is the paper's currency, which a user's own file need not mean."""
+    if isinstance(source, Scenario) or (isinstance(source, str) and source in built_in_names()):
+        return True
+    content, _ = sources.read(source)
+    return "currency" in content
 
 
 def _refuse_curves(scenario: Scenario) -> None:

@@ -14,7 +14,8 @@ from ev_station_advice.actions.ladders import Costs
 from ev_station_advice.actions.search import MEASURING_EFFORT, site_actions
 from ev_station_advice.background import compile_ahead, start
 from ev_station_advice.billing import Billing
-from ev_station_advice.cash import Accounting, CashSimulator
+from ev_station_advice.cash import Accounting, CashSimulator, todays_price
+from ev_station_advice.logs.today.charges import Charges
 from ev_station_advice.optimum import OptimumShares
 from ev_station_advice.pricing import verdict
 from ev_station_advice.pricing.search import best_tariffs
@@ -23,6 +24,7 @@ from ev_station_advice.response.evidence import Evidence, find_evidence, history
 from ev_station_advice.response.history import PriceHistory, read_price_history
 from ev_station_advice.response.trial import plan_trial
 from ev_station_advice.results import Advice, Case, Gain, PriceResponse, TariffOption, Today, Trust
+from ev_station_advice.sanity import refuse_absurd_gains
 from ev_station_advice.site import Site, load_site
 from ev_station_advice.tariff import PostedTariff, TariffKind
 from ev_station_advice.today import evaluate_today, logged_peak_kw, logged_today, modelled_today
@@ -108,6 +110,9 @@ def advise(
     history = None if price_history is None else read_price_history(price_history)
     site = load_site(log_or_scenario, price, options, overrides or {}, seed)
     _check_site(site, costs, has_history=history is not None)
+    if history is not None:
+        price = todays_price(site.scenario)
+        history = history.beside(price, site.scenario.currency, site.charges.vat_percent)
 
     begin("measuring the response to price")
     evidence = find_evidence(site.calibration, history) if site.calibration else Evidence()
@@ -117,7 +122,7 @@ def advise(
 
 
 def _warnings(site: Site, history: PriceHistory | None) -> tuple[str, ...]:
-    """What contradicts today's price."""
+    """What casts doubt on today's price."""
     if site.calibration is None:
         return ()
     found = [site.calibration.payments.warning]
@@ -192,6 +197,7 @@ def _study(
     recommended = verdict.recommended_kind(options, today)
     chosen = options[recommended]
     is_worth_posting = verdict.is_worth_posting(chosen.gain_per_year, today)
+    is_worth_posting &= not site.charges.may_hold_vat
     trial = None
     if response.source != "estimated":
         simulators = [cash, *sensitivity.at_central_patience()]
@@ -203,6 +209,8 @@ def _study(
         actions.append(ranking.tariff_action(chosen.gain_per_year))
     elif trial is not None and trial.is_worth_running:
         actions.append(ranking.trial_action(stakes))
+    tariff_gains = (ranking.tariff_action(chosen.gain_per_year), ranking.trial_action(stakes))
+    refuse_absurd_gains([*tariff_gains, *actions], today, site)
     to_do, not_worth_it = ranking.ranked(actions, verdict.smallest_gain_that_matters(today))
     capacity = capacity_options(
         CashSimulator(scenario, accounting, MEASURING_EFFORT), costs, accounting
@@ -230,6 +238,7 @@ def _study(
         actions=to_do,
         not_worth_it=not_worth_it,
         today=today,
+        charges=_charges(site),
         options=options,
         recommended=recommended,
         tariff_to_post=chosen.tariff if is_worth_posting else None,
@@ -243,14 +252,24 @@ def _study(
     )
 
 
+def _charges(site: Site) -> Charges:
+    fees = site.charges.fees
+    if not fees.idle_fee_per_min:
+        return site.charges
+    from_plug_in_min = fees.idle_grace_min
+    if fees.idle_counts_from == "charge_end" and fees.idle_grace_min:
+        from_plug_in_min = site.times.grace_from_plug_in_min(fees)
+    return replace(site.charges, idle_from_plug_in_min=from_plug_in_min)
+
+
 def _today(site: Site, seed: int) -> tuple[Today, CashSimulator, Accounting]:
     """Today's figures, the simulator of the headline gains, and what every simulator shares."""
-    log = site.calibration if site.is_as_logged else None
+    log = site.log
     evaluation = evaluate_today(site.scenario, seed)
     billing = Billing.of(site.scenario, evaluation.cars)
-    accounting = Accounting(seed, billing, logged_peak_kw(log) if log else None)
+    accounting = Accounting(seed, billing, logged_peak_kw(log) if log else None, site.extras)
     cash = CashSimulator(site.scenario, accounting, effort=1)
-    today = modelled_today(cash, evaluation)
+    today = modelled_today(cash, evaluation, accounting.extras)
     if log is not None:
         today = logged_today(log, today)
     return replace(today, is_energy_cost_assumed=site.is_energy_cost_assumed), cash, accounting

@@ -14,6 +14,7 @@ from ev_station_advice.cash import (
     episodes_for,
     todays_price,
 )
+from ev_station_advice.extras import Extras
 from ev_station_advice.logs import Calibration
 from ev_station_advice.results import PeriodToday, Today
 from ev_station_env.arrays import Floats
@@ -35,7 +36,7 @@ def evaluate_today(scenario: Scenario, seed: int) -> Evaluation:
     return evaluate(Flat(week), week, episodes_for(week, _EFFORT), seed, keep_cars=kept_episodes)
 
 
-def modelled_today(cash: CashSimulator, result: Evaluation) -> Today:
+def modelled_today(cash: CashSimulator, result: Evaluation, extras: Extras) -> Today:
     """The cash is that of the days on which the tariffs' gains are measured."""
     scenario = cash.scenario
     cash_per_year, cash_ci95 = mean_ci95(cash.play().cash_per_year)
@@ -49,7 +50,7 @@ def modelled_today(cash: CashSimulator, result: Evaluation) -> Today:
     whole_day = _count_drivers("00:00", result, YEAR_HOURS, acceptance_rate)
 
     energy_kwh = result.energy_kwh_per_hour * YEAR_HOURS
-    takings = energy_kwh * todays_price(scenario)
+    takings = energy_kwh * todays_price(scenario) + extras.per_session * whole_day.sessions_per_year
     peak_kw = float(cash.play().peak_kw.mean()) if scenario.has_power else None
     demand_charge = (peak_kw or 0) * scenario.demand_charge_per_kw_month * YEAR_HOURS / MONTH_HOURS
     return Today(
@@ -62,6 +63,8 @@ def modelled_today(cash: CashSimulator, result: Evaluation) -> Today:
         lost_to_queue_per_year=whole_day.lost_to_queue_per_year,
         energy_kwh_per_year=energy_kwh,
         takings_per_year=takings,
+        fees_per_year=extras.paying_share * extras.fees * whole_day.sessions_per_year,
+        free_share=1 - extras.paying_share,
         energy_cost_per_year=takings - demand_charge - cash_per_year,
         demand_charge_per_year=demand_charge,
         peak_kw=peak_kw,
@@ -120,6 +123,7 @@ def logged_today(calibration: Calibration, modelled: Today) -> Today:
         is_lost_known=is_lost_known,
         energy_kwh_per_year=log.energy_kwh_per_year,
         takings_per_year=log.takings_per_year,
+        fees_per_year=log.fees_per_year,
         energy_cost_per_year=energy_cost,
         demand_charge_per_year=demand_charge,
         peak_kw=log.peak_kw,

@@ -73,7 +73,7 @@ class LogOptions:
         _Number, option("P", "The highest price to consider. Default: 30% over --price.")
     ] = None
     currency: Annotated[
-        _Text, option("CODE", "The label for money, such as EUR. Default: that of --tariff.")
+        _Text, option("CODE", "The label for money, such as EUR. Default: that of the files.")
     ] = None
     ports: Annotated[
         _Whole, option("N", "How many cars can charge at once. Default: what the log shows.")
@@ -96,6 +96,25 @@ class LogOptions:
             "The most groups into which drivers are sorted. Default: 3, or 8 in the site model.",
         ),
     ] = None
+    # What drivers pay beside the energy
+    vat: Annotated[
+        _Number,
+        option(
+            "PERCENT",
+            "The rate of VAT. It is taken out of the log's amounts, unless they show that they are "
+            "without it. Default: what the log gives.",
+        ),
+    ] = None
+    session_fee: Annotated[
+        _Number, option("C", "The fee for a session, before VAT. Default: what the amounts show.")
+    ] = None
+    idle_fee: Annotated[
+        _Number,
+        option("C", "The fee for each idle minute, before VAT. Default: what the amounts show."),
+    ] = None
+    idle_grace: Annotated[_Number, option("MIN", "The idle minutes that are free of that fee.")] = (
+        None
+    )
     # The price file
     tariff: Annotated[
         Path | None,
@@ -124,7 +143,7 @@ class LogOptions:
         option(
             "ROLE=NAME",
             "Name the column of start, start_time, end, end_time, duration, energy, site, charger, "
-            "connector, session, timezone, soc_start, soc_end, paid, charge_duration, "
+            "connector, session, timezone, soc_start, soc_end, paid, net, charge_duration, "
             "charge_start, charge_end or idle_duration. Repeatable.",
         ),
     ] = None

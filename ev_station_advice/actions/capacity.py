@@ -1,5 +1,7 @@
 """What one step in the ports or the connection earns, at today's traffic and at twice that."""
 
+from dataclasses import replace
+
 from ev_station_advice.actions.ladders import Change, Costs, connection_changes, port_changes
 from ev_station_advice.cash import Accounting, CashSimulator
 from ev_station_advice.results import CapacityGain, CapacityOption
@@ -15,7 +17,7 @@ def capacity_options(
     scenario = today.scenario
     busier = Scenario.load(scenario, arrival_scale=2 * scenario.arrival_scale)
     # The log's peak is not that of twice the traffic.
-    unanchored = Accounting(accounting.seed, accounting.billing)
+    unanchored = replace(accounting, logged_peak_kw=None)
     twice_the_traffic = CashSimulator(busier, unanchored, today.effort)
     changes = port_changes(scenario, (1, -1), costs.port)
     changes += connection_changes(scenario, _CONNECTIONS, costs.grid)

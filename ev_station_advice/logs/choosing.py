@@ -8,7 +8,12 @@ from ev_station_advice.logs.clock import stamps, times
 from ev_station_advice.logs.clock.durations import spelled_s
 from ev_station_advice.logs.tables import vocabulary as terms
 from ev_station_advice.logs.tables.column import Column
-from ev_station_advice.logs.tables.quantities import is_number, median_size, read_numbers
+from ev_station_advice.logs.tables.quantities import (
+    is_number,
+    median_size,
+    read_numbers,
+    rounding_step,
+)
 from ev_station_advice.logs.tables.text import listing
 from ev_station_env.arrays import Bools, Floats
 from ev_station_env.errors import InputError
@@ -114,14 +119,6 @@ def _are_same_amounts(one: Floats, other: Floats) -> bool:
         if _nearly_all(np.abs(ratio * small - large) <= tolerance, known):
             return True
     return False
-
-
-def rounding_step(values: Floats) -> float:
-    """The step that the values are rounded to: 0.01 for two decimals."""
-    for decimals in range(6):
-        if np.allclose(values.round(decimals), values, rtol=0, atol=1e-9, equal_nan=True):
-            return 10.0**-decimals
-    return 1e-6
 
 
 def _nearly_all(agree: Bools, known: Bools) -> bool:

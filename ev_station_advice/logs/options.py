@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-from ev_station_advice.logs.fitting.assumptions import Assumptions
+from ev_station_advice.logs.assumptions import Assumptions
 from ev_station_advice.logs.fitting.calibration import Calibration, calibrate
 from ev_station_env.errors import InputError, suggest
 from ev_station_env.files import PathLike

@@ -162,7 +162,7 @@ def _elasticity_that_shows(
 
     def excess(elasticity: float) -> float:
         varied = assumptions.with_elasticity(scenario, elasticity)
-        cheap = sessions(varied, measured.lowest_price)
+        cheap = max(sessions(varied, measured.lowest_price), 1e-9)
         dear = max(sessions(varied, measured.highest_price), 1e-9)
         rise = measured.highest_price / measured.lowest_price
         return math.log(cheap / dear) / math.log(rise) - shown

@@ -8,6 +8,7 @@ from typing import Any
 
 from baselines import Optimum
 from ev_station_advice.logs import Calibration
+from ev_station_advice.logs.today.charges import Charges
 from ev_station_advice.results.actions import Action
 from ev_station_advice.results.options import CapacityOption, TariffOption
 from ev_station_advice.results.response import Trial
@@ -29,6 +30,7 @@ class Advice:
         actions: the things to do that can matter at this site, from the largest central gain.
         not_worth_it: the best action of each other kind that was tried.
         today: the site at today's price.
+        charges: today's fees, time bands and VAT. Every tariff below keeps those fees.
         options: the best tariff of each kind: "one_price", "time_of_use" (up to three time bands)
             and "live" (bands, and surcharges as the site fills).
         recommended: of the kinds that OCPI can state, the simplest that earns 80% of the best
@@ -49,6 +51,7 @@ class Advice:
     actions: tuple[Action, ...]
     not_worth_it: tuple[Action, ...] = field(repr=False)
     today: Today
+    charges: Charges = field(default_factory=Charges)
     options: Mapping[TariffKind, TariffOption]
     recommended: TariffKind
     tariff_to_post: PostedTariff | None
@@ -62,7 +65,7 @@ class Advice:
 
     @property
     def currency(self) -> str:
-        """The label of every amount."""
+        """The label of every amount. It is "XXX" where nothing names the currency."""
         return self.scenario.currency
 
     def to_dict(self) -> dict[str, Any]:
@@ -74,6 +77,7 @@ class Advice:
             "actions": _as_json(self.actions),
             "not_worth_it": _as_json(self.not_worth_it),
             "today": _as_json(self.today),
+            "charges": self.charges.to_dict(),
             "options": {kind: _option_as_json(option) for kind, option in self.options.items()},
             "recommended": self.recommended,
             "tariff_to_post": self.tariff_to_post.to_dict() if self.tariff_to_post else None,

@@ -38,7 +38,9 @@ class Today:
         is_lost_known: False if the site is always full. Nothing then shows how many it loses, and
             the figures for them are 0, the least that they can be.
         energy_kwh_per_year: the energy delivered.
-        takings_per_year: that energy at today's price.
+        takings_per_year: what drivers pay for it at today's price, and in fees, before VAT.
+        fees_per_year: the fees among those.
+        free_share: the share of the energy that goes to drivers who charge free.
         energy_cost_per_year: what it costs.
         is_energy_cost_assumed: whether that cost is only our default, as the user gave none.
         demand_charge_per_year: the charge for the monthly peaks.
@@ -61,6 +63,8 @@ class Today:
     is_lost_known: bool = True
     energy_kwh_per_year: float
     takings_per_year: float
+    fees_per_year: float = 0.0
+    free_share: float = 0.0
     energy_cost_per_year: float
     is_energy_cost_assumed: bool = False
     demand_charge_per_year: float

@@ -7,10 +7,11 @@ from ev_station_cli.advice.figures import (
     amount,
     has_range,
     money,
-    price_text,
     size,
     span,
     tariff_text,
+    todays_tariff,
+    yearly_unit,
 )
 
 # What each kind that costs money is bought by, and the option that gives its cost
@@ -63,9 +64,9 @@ def title(action: Action, advice: Advice) -> str:
 
 
 def _price_title(advice: Advice) -> str:
-    today = price_text(advice.today.price)
+    today = todays_tariff(advice)
     if advice.tariff_to_post is not None:
-        return f"Charge {tariff_text(advice.tariff_to_post)}, in place of {today}"
+        return f"Charge {tariff_text(advice.tariff_to_post, advice.charges)}, in place of {today}"
     weeks = advice.trust.trial_weeks
     return f"Keep today's price of {today} for now, and test it with a trial of {weeks} weeks"
 
@@ -128,7 +129,7 @@ def sentence(action: Action, advice: Advice) -> str:
     if is_unknown(action, advice):
         return (
             f"{order}, but first count the drivers who find no port. The log cannot show them, so "
-            f"this could add anything from {span(gain)} {advice.currency} a year{before_cost}."
+            f"this could add anything from {span(gain)} {yearly_unit(advice)}{before_cost}."
         )
     about = "at most" if action.kind == "idle_time" else "about"
     after_cost = " after its cost" if (action.cost_per_year or 0) > 0 else ""

@@ -1,6 +1,10 @@
 """Amounts, prices and tariffs as text."""
 
 from ev_station_advice import Advice
+from ev_station_advice.logs.bills.fees import price_text
+from ev_station_advice.logs.tables.currencies import NO_CURRENCY
+from ev_station_advice.logs.tables.text import joined
+from ev_station_advice.logs.today.charges import Charges
 from ev_station_advice.results import Gain
 from ev_station_advice.tariff import PostedTariff, TariffKind
 
@@ -22,7 +26,17 @@ def amount(value: float, sign: str = "") -> str:
 
 def money(value: float, advice: Advice) -> str:
     """An amount and its currency."""
-    return f"{amount(value)} {advice.currency}"
+    return with_currency(amount(value), advice)
+
+
+def with_currency(text: str, advice: Advice) -> str:
+    """Some text and then the currency, if that is known."""
+    return text if advice.currency == NO_CURRENCY else f"{text} {advice.currency}"
+
+
+def yearly_unit(advice: Advice) -> str:
+    """For the title of a table of amounts."""
+    return "a year" if advice.currency == NO_CURRENCY else f"{advice.currency} a year"
 
 
 def add_or_lose(value: float, advice: Advice) -> str:
@@ -50,17 +64,43 @@ def percent(share: float) -> str:
     return "under 1%" if 0 < share < 0.01 else f"{share:.0%}"
 
 
-def price_text(price: float) -> str:
-    """In cents, or as finely as it was given."""
-    return f"{price:.2f}" if round(price, 2) == price else f"{price:.4g}"
+def posted(price: float, advice: Advice) -> str:
+    """A price, and what drivers would be shown if VAT is added to it."""
+    return _with_vat(price_text(price), price, advice.charges)
 
 
-def tariff_text(tariff: PostedTariff) -> str:
-    """A tariff as it would be posted."""
-    if len(tariff.bands) == 1:
-        bands = f"{tariff.bands[0].price:.2f} all day"
+def _with_vat(text: str, price: float, charges: Charges) -> str:
+    if not charges.vat_percent:
+        return text
+    return f"{text} ({price_text(round(price * charges.with_vat, 3))} with VAT)"
+
+
+def todays_tariff(advice: Advice) -> str:
+    """Today's price for a kWh, or its time bands."""
+    if not advice.charges.bands:
+        return posted(advice.today.price, advice)
+    return ", ".join(f"{posted(price, advice)} from {at}" for at, price in advice.charges.bands)
+
+
+def fees_text(advice: Advice) -> str:
+    """Today's fees, as they would be posted."""
+    charges = advice.charges
+    text = joined(charges.fees.in_words())
+    if charges.vat_percent:
+        text += f" (with VAT, {joined(charges.fees.in_words(charges.with_vat))})"
+    return text
+
+
+def tariff_text(tariff: PostedTariff, charges: Charges | None = None) -> str:
+    """A tariff as it would be posted. With `charges`, each band is shown with VAT too."""
+    prices = [
+        _with_vat(f"{band.price:.2f}", band.price, charges or Charges()) for band in tariff.bands
+    ]
+    if len(prices) == 1:
+        bands = f"{prices[0]} all day"
     else:
-        bands = ", ".join(f"{band.price:.2f} from {band.start}" for band in tariff.bands)
+        starts = [band.start for band in tariff.bands]
+        bands = ", ".join(f"{price} from {at}" for price, at in zip(prices, starts, strict=True))
     surcharges = ", or ".join(
         f"{each.price:.2f} more with {each.from_cars_present} or more cars present"
         for each in tariff.surcharges

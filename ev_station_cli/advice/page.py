@@ -5,7 +5,14 @@ from pathlib import Path
 from ev_station_advice import Advice
 from ev_station_advice.results import Action, CapacityOption, Case
 from ev_station_cli.advice import action_words, price_words, sentences
-from ev_station_cli.advice.figures import TARIFF_NAMES, amount, has_range, size, span
+from ev_station_cli.advice.figures import (
+    TARIFF_NAMES,
+    amount,
+    has_range,
+    size,
+    span,
+    yearly_unit,
+)
 from ev_station_cli.advice.price_section import price_section
 from ev_station_cli.advice.today_section import reading_section, today_section
 from ev_station_cli.reports.calibration_report import match_table
@@ -33,7 +40,7 @@ def _to_do(advice: Advice) -> Section:
     if advice.warnings or not advice.actions:
         blocks.append(sentences.verdict(advice))
     if advice.actions:
-        title = f"Gain over today, {advice.currency} a year"
+        title = f"Gain over today, {yearly_unit(advice)}"
         blocks.append(_action_table(title, advice.actions, advice))
         if not sentences.has_price_action(advice):
             blocks.append(price_words.keep(advice))
@@ -87,7 +94,7 @@ def _capacity(advice: Advice) -> Section:
     if has_costs:
         columns += ["its cost", "net today", "net at twice"]
     rows = [_capacity_row(option, advice, has_costs) for option in advice.capacity]
-    title = f"Change in the margin at today's price, {advice.currency} a year"
+    title = f"Change in the margin at today's price, {yearly_unit(advice)}"
 
     notes = []
     if not advice.today.is_lost_known:
@@ -128,7 +135,7 @@ def _trust(advice: Advice) -> Section:
     trust = advice.trust
     columns = [f"elasticity of {trust.elasticity_of}", "patience", *TARIFF_NAMES.values()]
     rows = [_case_row(case) for case in trust.cases]
-    title = f"Gain under each assumption, {advice.currency} a year"
+    title = f"Gain under each assumption, {yearly_unit(advice)}"
     note = (
         "An elasticity of 1.5 means that a price 1% higher takes 1.5% off the "
         f"{trust.elasticity_of}. Every row gives today's sessions at today's price."

@@ -12,7 +12,7 @@ from ev_station_advice import Advice
 from ev_station_advice.logs.clock.stamps import iso_date
 from ev_station_advice.logs.today.figures import LogToday
 from ev_station_advice.logs.today.window import Window
-from ev_station_cli.advice.figures import TARIFF_NAMES, amount
+from ev_station_cli.advice.figures import TARIFF_NAMES, amount, yearly_unit
 from ev_station_cli.plots.plotting import (
     BLUE,
     GREEN,
@@ -119,8 +119,6 @@ def draw_gains(advice: Advice) -> Figure:
     axes.set_yticks(range(len(names)), names, size=10)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.xaxis.set_major_formatter(lambda value, _: amount(value, "+"))
-    currency = label(advice.currency, 12)
-    axes.set_xlabel(
-        f"gain over today, {currency} a year: central, and from low to high", color=MUTED
-    )
+    unit = label(yearly_unit(advice), 20)
+    axes.set_xlabel(f"gain over today, {unit}: central, and from low to high", color=MUTED)
     return figure

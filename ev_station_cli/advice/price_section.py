@@ -1,8 +1,15 @@
 """The page's section on the price: the response to it, the trial, and the best tariffs."""
 
 from ev_station_advice import Advice
-from ev_station_cli.advice import price_words
-from ev_station_cli.advice.figures import TARIFF_NAMES, amount, price_text, tariff_text
+from ev_station_cli.advice import ocpi, price_words
+from ev_station_cli.advice.figures import (
+    TARIFF_NAMES,
+    amount,
+    fees_text,
+    tariff_text,
+    todays_tariff,
+    yearly_unit,
+)
 from ev_station_cli.advice.pictures import draw_gains
 from ev_station_cli.number_text import percent
 from ev_station_cli.plots.plotting import to_png
@@ -21,7 +28,7 @@ def price_section(advice: Advice) -> Section:
         if advice.trial is not None and advice.trial.is_worth_running:
             blocks.append(Notes(_trial_notes(advice.trial.days[0].date.isoformat())))
     picture = Picture(to_png(draw_gains(advice)), "Each tariff's gain, as in the table")
-    blocks += [_exported(advice), _tariff_table(advice), picture, _tariff_notes(advice)]
+    blocks += [*_exported(advice), _tariff_table(advice), picture, _tariff_notes(advice)]
     return Section("The price", blocks)
 
 
@@ -33,32 +40,38 @@ def _trial_notes(first_date: str) -> list[str]:
     ]
 
 
-def _exported(advice: Advice) -> str:
+def _exported(advice: Advice) -> list[Block]:
+    if advice.charges.may_hold_vat:
+        return ["No tariff is written, since the prices below may hold VAT."]
     if advice.tariff_to_post is None:
-        return (
+        text = (
             "None of the tariffs below gains both enough to matter and under every assumption, so "
-            f"tariff.ocpi.json holds today's price, {price_text(advice.today.price)} all day."
+            f"tariff.ocpi.json holds today's price, {todays_tariff(advice)}."
         )
-    return (
-        f"The tariff to post is {tariff_text(advice.tariff_to_post)}. It is in tariff.ocpi.json, "
-        "as an OCPI 2.2.1 Tariff."
-    )
+    else:
+        text = (
+            f"The tariff to post is {tariff_text(advice.tariff_to_post, advice.charges)}. It is in "
+            "tariff.ocpi.json, as an OCPI 2.2.1 Tariff."
+        )
+    if advice.charges.fees:
+        text += f" It keeps today's fees: {fees_text(advice)}."
+    return [text, Notes(ocpi.limits(advice))]
 
 
 def _tariff_table(advice: Advice) -> Table:
     columns = ["tariff", "price for a kWh", "low", "central", "high"]
-    rows = [["today", f"{price_text(advice.today.price)} all day", "", "", ""]]
+    rows = [["today", todays_tariff(advice), "", "", ""]]
     for kind, option in advice.options.items():
         gain = option.gain_per_year
         gains = [amount(each, "+") for each in (gain.low, gain.central, gain.high)]
-        rows.append([TARIFF_NAMES[kind], tariff_text(option.tariff), *gains])
+        rows.append([TARIFF_NAMES[kind], tariff_text(option.tariff, advice.charges), *gains])
     if _has_shares(advice):
         whole = "optimum" if advice.optimum.kind == "solved" else "upper bound"
         columns.append(f"share of the {whole}")
         shares = [option.share_of_optimum for option in advice.options.values()]
         for row, share in zip(rows, [advice.today.share_of_optimum, *shares], strict=True):
             row.append(percent(share))
-    title = f"The best tariff of each kind, and its gain over today in {advice.currency} a year"
+    title = f"The best tariff of each kind, and its gain over today in {yearly_unit(advice)}"
     return Table(title, columns, rows, text_columns=2)
 
 
@@ -74,6 +87,11 @@ def _tariff_notes(advice: Advice) -> Notes:
         "Low and high are the worst and the best of the assumptions that are listed under "
         f"“How far to trust it”. The simulation's own noise is about ± {amount(noise)} (95%).",
     ]
+    if advice.charges.bands:
+        notes.append(
+            "The model takes today's time bands as their mean price. Your drivers may already have "
+            "moved to the cheap hours, so a gain from time bands may be smaller than is shown."
+        )
     found = advice.trust.price_response
     if found.source == "assumed":
         notes.append(
@@ -99,6 +117,8 @@ def _optimum_note(advice: Advice) -> str:
         parts.append(f"Here we know only an upper bound on it, because {optimum.reason}.")
     relative_error = optimum.error_per_hour / (optimum.profit_per_hour or 1)
     parts.append(f"It is good to about {relative_error:.1%}.")
+    if advice.charges.fees:
+        parts.append("It and the shares of it leave out the fees.")
     if advice.rare_long_stays_cut:
         parts.append("For these shares, the rare very long stays are cut short.")
     return " ".join(parts)

@@ -1,9 +1,17 @@
 """The response to price, the verdict on today's price and the trial, in words."""
 
 from ev_station_advice import Advice
+from ev_station_advice.logs.bills.fees import price_text
 from ev_station_advice.response.choosing import PUBLISHED_ELASTICITIES
 from ev_station_advice.results import Measurement, PriceResponse, Reversal, Trial, Trust
-from ev_station_cli.advice.figures import add_or_lose, money, price_text, span, tariff_text
+from ev_station_cli.advice.figures import (
+    add_or_lose,
+    money,
+    posted,
+    span,
+    tariff_text,
+    todays_tariff,
+)
 
 TRIAL_CAUTIONS = (
     "Drivers who only move to the cheap days make the response look stronger than it is.",
@@ -25,7 +33,9 @@ def keep(advice: Advice) -> str:
     """Why no new tariff is advised."""
     option = advice.options[advice.recommended]
     gain = option.gain_per_year
-    opening = f"Keep today's price of {price_text(advice.today.price)}"
+    opening = f"Keep today's price of {todays_tariff(advice)}"
+    if advice.charges.may_hold_vat:
+        return "No price is advised until the rate of VAT is known."
     if advice.trust.price_response.source == "assumed":
         return f"{opening} for want of evidence: no tariff gains under every likely response."
     if gain.central < 0.5:
@@ -144,9 +154,9 @@ def trial(advice: Advice) -> str:
             f"would measure the elasticity only to ± {plan.elasticity_ci95:.2f}."
         )
     return (
-        f"To find out, post the prices in trial.csv: {plan.low_price:.2f} or "
-        f"{plan.high_price:.2f}, by the day and in random order, for {plan.weeks} weeks. That "
-        f"would measure the elasticity to about ± {plan.elasticity_ci95:.2f}, and "
+        f"To find out, post the prices in trial.csv: {posted(plan.low_price, advice)} or "
+        f"{posted(plan.high_price, advice)}, by the day and in random order, for {plan.weeks} "
+        f"weeks. That would measure the elasticity to about ± {plan.elasticity_ci95:.2f}, and "
         f"{_trial_cost(plan, advice)}. Then run advise on the new log, with --price-history and "
         "that file."
     )

@@ -2,9 +2,14 @@
 
 from collections.abc import Sequence
 
+from ev_station_advice.logs.bills.fees import price_text
+from ev_station_advice.logs.tables.text import joined
 from ev_station_advice.results import Advice, PeriodToday, Prediction
 from ev_station_cli.advice import action_words, price_words
-from ev_station_cli.advice.figures import amount, money, price_text
+from ev_station_cli.advice.figures import (
+    amount,
+    money,
+)
 
 # "Most of them" is more than this share.
 _MOST = 0.6
@@ -50,8 +55,9 @@ def today(advice: Advice) -> str:
     assumed = ""
     if now.is_energy_cost_assumed:
         assumed = " That assumes that energy costs you a third of the price (--energy-cost)."
+    fees = f" plus {joined(advice.charges.fees.in_words())}" if advice.charges.fees else ""
     return (
-        f"{source}, at {price_text(now.price)} a kWh, the site's margin is "
+        f"{source}, at {price_text(now.price)} a kWh{fees}, the site's margin is "
         f"{money(now.cash_per_year, advice)} a year from {amount(now.sessions_per_year)} sessions."
         f"{assumed}"
     )

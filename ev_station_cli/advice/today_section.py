@@ -5,8 +5,14 @@ from typing import Any
 
 from ev_station_advice import Advice
 from ev_station_advice.logs import Calibration
+from ev_station_advice.logs.bills.fees import price_text
+from ev_station_advice.logs.tables.currencies import NO_CURRENCY
+from ev_station_advice.logs.tables.text import joined
 from ev_station_cli.advice import sentences
-from ev_station_cli.advice.figures import percent, price_text, size
+from ev_station_cli.advice.figures import (
+    percent,
+    size,
+)
 from ev_station_cli.advice.pictures import draw_day, draw_load, draw_weeks
 from ev_station_cli.plots.plotting import to_png
 from ev_station_cli.reports.calibration_report import solar_summary
@@ -45,26 +51,34 @@ def _limits_kw(advice: Advice) -> dict[str, float]:
 
 def _sums(advice: Advice) -> Table:
     today = advice.today
-    currency = advice.currency
+    charges = advice.charges
+    unit = "" if advice.currency == NO_CURRENCY else f", {advice.currency}"
     energy = f"{today.energy_kwh_per_year:,.0f} kWh"
+    paid_kwh = (1 - today.free_share) * today.energy_kwh_per_year
+    sales = f"{paid_kwh:,.0f} kWh{' paid for' if today.free_share else ''}"
+    sales += f" × {price_text(today.price)}"
     mean_cost = price_text(round(today.energy_cost_per_year / (today.energy_kwh_per_year or 1), 4))
-    rows = [
-        ("sessions", "", today.sessions_per_year),
-        ("energy, kWh", "", today.energy_kwh_per_year),
-        (f"takings, {currency}", f"{energy} × {price_text(today.price)}", today.takings_per_year),
-        (
-            f"cost of energy, {currency}",
-            f"{energy} × {mean_cost}",
-            -today.energy_cost_per_year,
-        ),
-    ]
+    amounts = [("takings", sales, today.takings_per_year)]
+    if charges.fees:
+        amounts = [
+            ("sales of energy", sales, today.takings_per_year - today.fees_per_year),
+            ("fees", joined(charges.fees.in_words()), today.fees_per_year),
+            ("takings", "the sales and the fees", today.takings_per_year),
+        ]
+    amounts.append(("cost of energy", f"{energy} × {mean_cost}", -today.energy_cost_per_year))
     charge = advice.scenario.demand_charge_per_kw_month
     if charge:
         how = f"a monthly peak of {today.monthly_peak_kw:,.1f} kW × {charge:g} × 12"
         if today.source == "model":
             how = f"{how}.17 months of 30 days"
-        rows.append((f"demand charge, {currency}", how, -today.demand_charge_per_year))
-    rows.append((f"margin, {currency}", "before VAT, rent and upkeep", today.cash_per_year))
+        amounts.append(("demand charge", how, -today.demand_charge_per_year))
+    vat = "with any VAT still in it" if charges.may_hold_vat else "without VAT"
+    amounts.append(("margin", f"{vat}, and before rent and upkeep", today.cash_per_year))
+    rows = [
+        ("sessions", "", today.sessions_per_year),
+        ("energy, kWh", "", today.energy_kwh_per_year),
+    ]
+    rows += [(f"{name}{unit}", how, value) for name, how, value in amounts]
     title = "A year like the marked weeks" if today.source == "log" else "A year of the model"
     cells = [[name, how, f"{value:,.0f}"] for name, how, value in rows]
     return Table(title, ["", "worked out as", "a year"], cells, text_columns=2)

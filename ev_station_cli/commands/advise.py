@@ -13,6 +13,8 @@ from ev_station_env.errors import InputError
 
 if TYPE_CHECKING:
     from ev_station_advice import Advice
+    from ev_station_advice.logs.today.charges import Charges
+    from ev_station_advice.results import Trial
 
 _JSON = "advice.json"
 _SCENARIO = "scenario.toml"
@@ -99,14 +101,16 @@ def command(
 
     paragraphs = sentences.summary(advice)
     content = advice.to_dict() | {"sentences": paragraphs}
-    tariff = advice.tariff_to_post or advice.today.price
+    tariff = ocpi.advised_tariff(advice, party)
     with replacing_results(out, _FILES) as folder:
         write_json(folder / _JSON, content)
         write_text(folder / _SCENARIO, _scenario_text(advice))
-        write_json(folder / _OCPI, ocpi.ocpi_tariff(tariff, advice.currency, party))
+        if tariff is not None:
+            write_json(folder / _OCPI, tariff)
         write_advice(advice, folder / _PAGE)
         if advice.trial is not None:
-            write_csv(folder / _TRIAL, map(vars, advice.trial.days), ["date", "price"])
+            rows = _trial_rows(advice.trial, advice.charges)
+            write_csv(folder / _TRIAL, rows, list(rows[0]))
 
     if as_json:
         print_json(content)
@@ -129,14 +133,29 @@ def _claim_outputs(out: Path, inputs: list[Path | None], overwrite: bool) -> Non
             raise InputError(f"{file} would be overwritten; choose another --out")
 
 
+def _trial_rows(trial: "Trial", charges: "Charges") -> list[dict[str, object]]:
+    rows = [dict(vars(day)) for day in trial.days]
+    if charges.vat_percent:
+        for row, day in zip(rows, trial.days, strict=True):
+            row["price_with_vat"] = round(day.price * charges.with_vat, 4)
+    return rows
+
+
 def _scenario_text(advice: "Advice") -> str:
     """The calibration's own file has the fuller comments, but the study may change the site."""
     from ev_station_advice.logs.fitting.scenario_text import scenario_text
+    from ev_station_advice.logs.tables.text import joined
 
     calibration = advice.calibration
-    if calibration is not None and calibration.scenario == advice.scenario:
+    fees = advice.charges.fees
+    if calibration is not None and calibration.scenario == advice.scenario and not fees:
         return calibration.toml
     preamble = ["The station as ev-station advise played it, with no penalties."]
+    if fees:
+        preamble.append(
+            "A scenario holds no fees, so give them again with --session-fee, --idle-fee and "
+            f"--idle-grace. They were {joined(fees.in_words())}."
+        )
     if calibration is not None and advice.today.source == "log":
         preamble += calibration.assumptions
     return scenario_text(advice.scenario, preamble, {})

@@ -95,9 +95,10 @@ def _print_today(calibration: Calibration) -> None:
     year = f"{today.sessions_per_year:,.0f} sessions, {today.energy_kwh_per_year:,.0f} kWh"
     takings = f"takings of {today.takings_per_year:,.0f} at {calibration.scenario.flat_price:g}"
     on_days = f", on {today.days_per_year:.0f} days" if today.days_per_year < 365 else ""
-    _line("a year", f"{year} and {takings} a kWh{on_days}")
-    if calibration.payments.kind != "none":
-        paid = f"They come to {today.paid_per_year or 0:,.0f} a year."
+    fees = f", of which {today.fees_per_year:,.0f} are fees" if today.fees_per_year else ""
+    _line("a year", f"{year} and {takings} a kWh{fees}{on_days}")
+    if today.paid_per_year is not None:
+        paid = f"The amounts come to {today.paid_per_year:,.0f} a year."
         _line("amounts", f"{calibration.payments.summary} {paid}")
     failed = counted(today.failed_sessions, "failed attempt")
     _line("unsold", f"{failed}, and {counted(today.empty_sessions, 'longer stay')} with no energy")

@@ -99,6 +99,7 @@ class LogColumns(_Frozen):
     charge_duration: str | None = None
     idle_duration: str | None = None
     paid: str | None = None
+    net: str | None = None
 
 
 class LogSettings(FileSettings):

@@ -177,10 +177,13 @@ def test_a_tariff_in_words_and_in_ocpi():
         "0.60 from 09:00, 0.50 from 20:00; 0.05 more with 4 or more cars present"
     )
     content = ocpi_tariff(tariff, "eur", Party("DE", "ABC"))
-    assert content["elements"][1] == {
-        "price_components": [{"type": "ENERGY", "price": 0.5, "step_size": 1}],
-        "restrictions": {"start_time": "20:00", "end_time": "09:00"},
-    }
+    assert content["elements"] == [
+        {
+            "price_components": [{"type": "ENERGY", "price": 0.6, "step_size": 1}],
+            "restrictions": {"start_time": "09:00", "end_time": "20:00"},
+        },
+        {"price_components": [{"type": "ENERGY", "price": 0.5, "step_size": 1}]},
+    ]
     assert content.keys() >= {"country_code", "party_id", "id", "currency", "last_updated"}
     assert "type" not in content  # Which would leave out those who pay ad hoc
     (todays,) = ocpi_tariff(0.455, "EUR", Party("DE", "ABC"))["elements"]

@@ -136,11 +136,27 @@ def test_lochee_and_inesc():
             [0.4, 0.6, 0.6, 0.4, math.nan, math.nan],
         ),
         ("date,price\n2024-01-01 00:00,0.4\n2024-01-02 13:00,0.6", [0.4, 0.4, 0.6, 0.6, 0.6, 0.6]),
+        ("date,time,price\n2024-01-01,0:00,0.4\n2024-01-02,13:00,0.6", [0.4] * 2 + [0.6] * 4),
+        ("Datum;Preis\n01.01.2024;0\n03.01.2024;0,6", [0] * 2 + [0.6] * 4),
+        ("Valid from,Price (p/kWh)\n2024-01-01,40\n2024-01-03,60", [0.4] * 2 + [0.6] * 4),
+        ("date,price\n2024-01-01,£0.40\n2024-01-03,60p", [0.4] * 2 + [0.6] * 4),
+        ('date,price\n2024-01-01,₩940\n2024-01-03,"₩1,050"', [940] * 2 + [1050] * 4),
+        ("date,price,price_with_vat\n2024-01-01,0.5,0.6", [0.5] * 6),
     ],
-    ids=["changes hold on", "a schedule ends", "times"],
+    ids=[
+        "changes hold on",
+        "a schedule ends",
+        "times",
+        "a column of times",
+        "German, and free",
+        "pence",
+        "one cell in pence",
+        "thousands",
+        "a trial's",
+    ],
 )
 def test_a_price_history(tmp_path, text, prices):
-    (tmp_path / "prices.csv").write_text(text)
+    (tmp_path / "prices.csv").write_text(text, encoding="utf-8")
     noons_s = MONDAY_S + 86400 * (np.arange(6) + 0.5)
     found = read_price_history(tmp_path / "prices.csv").at(noons_s)
     assert found == pytest.approx(prices, nan_ok=True)
@@ -149,16 +165,35 @@ def test_a_price_history(tmp_path, text, prices):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("date,cost\n2024-01-01,0.5", "one column named 'price'"),
+        ("date,kWh\n2024-01-01,0.5", "a column of prices"),
+        ("price\n0.5", "a column of dates"),
+        ("date,price A,price B\n2024-01-01,0.5,0.6", "'price A', 'price B'"),
+        ("date,price\n2024-01-01,0.48\n2024-01-02,72\n2024-01-03,0.72", "row 3 has '72'.*far"),
+        ("date,price\n2024-01-01,0.48\n2024-01-02,.07\n2024-01-03,0.7", "row 3 has '.07'.*far"),
+        ("date,price\n2024-01-01,£0.48\n2024-01-02,€0.5", "mixes currencies"),
         ("date,price\n2024-01-01,0.5\nsoon,0.6", "row 3 has 'soon'"),
-        ("date,price\n2024-01-01,0.5\n2024-01-02,0", "a number above 0"),
-        ("date,price\n2024-01-01,0.5\n2024-01-02,", "a number above 0"),
+        ("date,price\n2024-01-01,0.5\n2024-01-02,-1", "must be a number"),
+        ("date,price\n2024-01-01,0.5\n2024-01-02,", "must be a number"),
         ("date,price\n2024-01-01,0.5\n2024-01-01,0.6", "another price"),
-        ("date,price\n01/02/2024,0.5\n03/04/2024,0.6", "dates such as 2025-03-31"),
+        ("date,price\n01/02/2024,0.5\n03/04/2024,0.6", "settle it with dates such as 2025-03-31$"),
         ("date,price\n", "prices.csv"),
     ],
 )
 def test_a_bad_price_history(tmp_path, text, cause):
-    (tmp_path / "prices.csv").write_text(text)
+    (tmp_path / "prices.csv").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=cause):
         read_price_history(tmp_path / "prices.csv")
+
+
+def test_a_price_history_is_brought_to_the_terms_of_todays_price(tmp_path):
+    (tmp_path / "prices.csv").write_text("date,Price incl. VAT (EUR)\n2024-01-01,0.6")
+    history = read_price_history(tmp_path / "prices.csv")
+    assert history.beside(0.5, "EUR", vat_percent=20).price == pytest.approx([0.5])
+    refusals = {
+        "give its rate with --vat": (0.5, "EUR", None),
+        "is in EUR, but the site's money is GBP": (0.5, "£", 20),
+        "far from today's, 50: the nearest is 0.5, in row 2": (50, "EUR", 20),
+    }
+    for cause, terms in refusals.items():
+        with pytest.raises(InputError, match=cause):
+            history.beside(*terms)

@@ -49,7 +49,7 @@ def test_the_column_of_amounts(tmp_path, header, cells, currency):
 @pytest.mark.parametrize(
     ("header", "cells", "cause"),
     [
-        ("Fee|Cost", lambda n: f"{n}|{n * n}", "--column paid=NAME"),
+        ("Fee|Cost", lambda n: f"{n + 5}|{1.5 * n + 9}", "--column paid=NAME"),
         ("Fee|Currency", lambda n: f"{n}|{'EUR' if n % 2 else 'CHF'}", "mixes currencies"),
     ],
 )
@@ -107,9 +107,8 @@ def test_one_session_a_day_gives_its_price(tmp_path):
     [
         np.where(LOG["Start"].dt.hour < 16, 0.4, 0.6) * LOG["kWh"],
         np.where(RANDOM < 0.4, 0.4, 0.6) * LOG["kWh"],
-        1 + 0.45 * LOG["kWh"],
     ],
-    ids=["time bands", "members", "a fee to connect"],
+    ids=["time bands", "members"],
 )
 def test_several_prices_give_their_mean_and_no_false_change(tmp_path, amounts):
     payments = fit(tmp_path, paying(amounts)).payments

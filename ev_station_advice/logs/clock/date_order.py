@@ -65,7 +65,8 @@ def _only_order(dates: set[Date], columns: Sequence[ParsedColumn], settings: Fil
         examples = ["/".join(min(side)) for side in (one - other, other - one) if side]
         cause = f"the dates mix orders of day and month, as in {' and '.join(examples)}"
     column = next(each.column for each in columns if dates.intersection(each.dates))
-    options = " or ".join(settings.option("date_order", each) for each in orders or ("dmy", "mdy"))
+    remedies = [settings.option("date_order", each) for each in orders or ("dmy", "mdy")]
+    options = " or ".join(dict.fromkeys(remedies))
     raise InputError(f"in {quote(column.name)}, {cause}; settle it with {options}")
 
 

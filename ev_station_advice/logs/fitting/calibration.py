@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ev_station_advice.logs.assumptions import Assumptions
 from ev_station_advice.logs.clock.stamps import DAY_S, iso_date
 from ev_station_advice.logs.fitting import wording
-from ev_station_advice.logs.fitting.assumptions import Assumptions
 from ev_station_advice.logs.fitting.demand import simulate
 from ev_station_advice.logs.fitting.fit import Fit, check_fit
 from ev_station_advice.logs.fitting.inputs import fit_inputs
@@ -23,7 +23,7 @@ from ev_station_advice.logs.sessions.model import Sessions
 from ev_station_advice.logs.sessions.reading import read_log
 from ev_station_advice.logs.solar import Solar, read_solar
 from ev_station_advice.logs.today.figures import LogToday, measure_today
-from ev_station_advice.logs.today.payments import Payments, read_payments
+from ev_station_advice.logs.today.payments import Payments, are_before_vat, read_payments
 from ev_station_advice.logs.today.window import Window, choose_window
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
@@ -208,7 +208,7 @@ def calibrate(
     solar_options = solar_options or {}
     _check_tariff_options(tariff, tariff_settings, assumptions)
     _check_solar_options(solar, solar_options, assumptions)
-    sessions, whole_log = read_log(log, settings, since, until, to_fit=True)
+    sessions, whole_log = read_log(log, settings, since, until, to_fit=True, vat=assumptions.vat)
     sources = _Sources(
         log_path=log,
         whole_log=whole_log,
@@ -259,8 +259,12 @@ def _fit(sources: _Sources, given: Assumptions, chosen: Sessions) -> Calibration
     """Fit the site model to the window within the `chosen` sessions, or the paper's to them all."""
     window, recent = choose_window(chosen, sources.whole_log, sources.has_dates)
     sessions = recent if given.model == "site" else chosen
-    payments = read_payments(chosen, sources.whole_log, given.price)
+    payments = read_payments(recent, chosen, sources.whole_log, given)
+    if are_before_vat(payments, chosen, given.price):
+        whole_log = sources.whole_log.as_before_vat()
+        return _fit(sources._replace(whole_log=whole_log), given, chosen.as_before_vat())
     notes = [payments.warning] if payments.warning else []
+    notes += payments.notes
     for reading in (sessions, sources.tariff, sources.solar):
         if reading is not None:
             notes += reading.report.notes
@@ -270,7 +274,8 @@ def _fit(sources: _Sources, given: Assumptions, chosen: Sessions) -> Calibration
     notes += wording.cautions(sessions)
 
     inputs = fit_inputs(given, sessions, payments, sources.tariff, notes)
-    today = measure_today(recent, inputs.price, inputs.ports, given.power_kw)
+    today = measure_today(recent, inputs.price, payments, inputs.ports, given.power_kw)
+    notes += wording.takings_notes(payments, today, window)
     keys = paper_keys(inputs, sessions, sources.settings)
     comments = wording.key_comments(inputs, sessions, sources.tariff_path)
     if given.model == "site":

@@ -5,13 +5,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from ev_station_advice.logs.fitting import assumptions as defaults
-from ev_station_advice.logs.fitting.assumptions import Assumptions
+from ev_station_advice.logs import assumptions as defaults
+from ev_station_advice.logs.assumptions import Assumptions
+from ev_station_advice.logs.bills.billed import visits_of
 from ev_station_advice.logs.fitting.estimates import effective_power_kw
 from ev_station_advice.logs.fitting.ports import count_ports
 from ev_station_advice.logs.fitting.scenario_text import rounded
 from ev_station_advice.logs.prices.tariffs import Tariff
 from ev_station_advice.logs.sessions.model import Sessions
+from ev_station_advice.logs.tables.currencies import currency_code
 from ev_station_advice.logs.tables.text import quote
 from ev_station_advice.logs.today.payments import Payments
 from ev_station_env.arrays import Floats
@@ -21,7 +23,7 @@ from ev_station_env.scenario.stations import MAX_PORTS
 _Value = TypeVar("_Value")
 _OTHER_TARIFF = "Give the price at which you expect drivers to buy what they take now"
 _PRICE_HINTS = {
-    "none": "If a column does give them, name it with --column paid=NAME",
+    "none": "If a column gives them, name it with --column paid=NAME",
     "zero": _OTHER_TARIFF,
     "per_minute": _OTHER_TARIFF,
     "other": _OTHER_TARIFF,
@@ -58,6 +60,7 @@ def fit_inputs(
     """Fill in what the user left open. Any doubt is added to `notes`."""
     price = _price(given, payments)
     given = replace(given, price=price)
+    _check_idle_fee(given, payments, sessions)
     ports, power_kw = _ports_and_power(given, sessions, notes)
     if given.spaces is not None and given.spaces < ports:
         raise InputError(
@@ -65,7 +68,7 @@ def fit_inputs(
             "and a charging car takes a space too"
         )
     currency = _currency(given, tariff) or sessions.currency
-    if sessions.currency not in (None, currency.upper() if currency else None):
+    if currency and sessions.currency not in (None, currency_code(currency)):
         notes.append(
             f"The log's amounts are in {sessions.currency}, but the scenario is in {currency}, and "
             "nothing is converted."
@@ -81,7 +84,10 @@ def fit_inputs(
         wait_cost = _given_or(given.wait_cost, price * defaults.WAIT_KWH_PER_HOUR / 60)
     load_kw = sessions.mean_day_of_year(sessions.energy_kwh)
     mean_cost = float(np.average(cost_by_hour, weights=load_kw))
-    neutral = _neutral_visit_elasticity(price, mean_cost, elasticity)
+    visits = visits_of(sessions, given.power_kw)
+    fees = payments.charges.fees.of(visits.stay_min, visits.charging_min)
+    fees_per_kwh = float(fees.sum() / visits.energy_kwh.sum())
+    neutral = _neutral_visit_elasticity(price, mean_cost, fees_per_kwh, elasticity)
     return FitInputs(
         given=given,
         price=price,
@@ -108,6 +114,19 @@ def _price(given: Assumptions, payments: Payments) -> float:
     return price
 
 
+def _check_idle_fee(given: Assumptions, payments: Payments, sessions: Sessions) -> None:
+    fees = payments.charges.fees
+    if given.idle_grace is not None and not fees.idle_fee_per_min:
+        raise InputError("--idle-grace needs --idle-fee, as the amounts show no idle fee")
+    knows_idle_time = sessions.tells_charging_from_parking or given.power_kw
+    if fees.idle_fee_per_min and fees.idle_counts_from == "charge_end" and not knows_idle_time:
+        raise InputError(
+            "an idle fee needs the idle times, but the log does not tell charging from parking; "
+            "give a port's power with --power-kw, or name a column with --column "
+            "charge_duration=NAME"
+        )
+
+
 def _given_or(given: _Value | None, default: _Value) -> _Value:
     return default if given is None else given
 
@@ -128,7 +147,7 @@ def _ports_and_power(given: Assumptions, sessions: Sessions, notes: list[str]) -
 
 def _currency(given: Assumptions, tariff: Tariff | None) -> str | None:
     of_tariff = tariff.currency if tariff else None
-    if of_tariff and given.currency and given.currency.upper() != of_tariff:
+    if of_tariff and given.currency and currency_code(given.currency) != of_tariff:
         raise InputError(
             f"the tariff is in {of_tariff}, but --currency is {quote(given.currency)}, and nothing "
             "is converted"
@@ -154,10 +173,15 @@ def _cost_by_hour(
     return np.array([rounded(cost) for cost in costs])
 
 
-def _neutral_visit_elasticity(price: float, cost: float, energy_elasticity: float) -> float:
+def _neutral_visit_elasticity(
+    price: float, cost: float, fees_per_kwh: float, energy_elasticity: float
+) -> float:
     """The visit elasticity at which today's price is the best one for an empty station.
 
-    A seller's best price has a total elasticity of price / (price − cost).
+    At that price, what a rise adds to each kWh equals what it loses: the margin on the kWh that
+    each driver leaves, and the margin and the fees of the drivers who stay away.
     """
-    total_elasticity = price / (price - cost) if cost < price else np.inf
-    return float(np.clip(total_elasticity - energy_elasticity, *defaults.VISIT_ELASTICITIES))
+    margin = price - cost
+    with_fees = margin + fees_per_kwh
+    elasticity = (price - energy_elasticity * margin) / with_fees if with_fees > 0 else np.inf
+    return float(np.clip(elasticity, *defaults.VISIT_ELASTICITIES))

@@ -6,6 +6,7 @@ from ev_station_advice.logs.fitting.estimates import driver_for, energy_classes
 from ev_station_advice.logs.fitting.inputs import FitInputs
 from ev_station_advice.logs.fitting.scenario_text import all_rounded, rounded
 from ev_station_advice.logs.sessions.model import Sessions
+from ev_station_advice.logs.tables.currencies import NO_CURRENCY
 from ev_station_env.scenario.log_settings import LogSettings
 
 
@@ -26,8 +27,9 @@ def paper_keys(inputs: FitInputs, sessions: Sessions, settings: LogSettings) -> 
     ]
     price_min, price_max = inputs.given.price_range
     for_replay = {"site": sessions.site or settings.site, "price": inputs.price}
-    keys = {
+    return {
         "name": (sessions.site or "station")[:200],
+        "currency": inputs.currency or NO_CURRENCY,
         "ports": inputs.ports,
         "port_power_kw": rounded(inputs.power_kw),
         "parking_spaces": inputs.spaces,
@@ -40,6 +42,3 @@ def paper_keys(inputs: FitInputs, sessions: Sessions, settings: LogSettings) -> 
         "drivers": all_rounded(drivers),
         "log": settings.model_copy(update=for_replay),
     }
-    if inputs.currency:
-        keys["currency"] = inputs.currency
-    return keys

@@ -14,6 +14,8 @@ from ev_station_advice.logs.sessions.coverage import Coverage
 from ev_station_advice.logs.sessions.model import Sessions
 from ev_station_advice.logs.solar import Solar
 from ev_station_advice.logs.tables.text import counted, quote
+from ev_station_advice.logs.today.figures import LogToday
+from ev_station_advice.logs.today.payments import Payments
 from ev_station_advice.logs.today.window import Window
 from ev_station_env.arrays import Bools
 from ev_station_env.files import PathLike
@@ -21,6 +23,7 @@ from ev_station_env.scenario import Scenario
 from ev_station_env.scenario.log_settings import flag
 
 _LEAST_DAYS_OF_A_MONTH = 5
+_NOTABLE_EXCESS = 0.01
 
 SITE_COMMENTS = {
     "port_power_kw": "Each class has its own power, up to this",
@@ -105,7 +108,9 @@ def key_comments(inputs: FitInputs, sessions: Sessions, tariff: PathLike | None)
     costs = "assumed" if tariff is None else f"the means of {quote(Path(tariff).name)}"
     clock = f" ({sessions.timezone})" if sessions.timezone else ""
     return {
-        "currency": "" if inputs.currency else "Only a label, and not stated: see --currency",
+        "currency": ""
+        if inputs.currency
+        else "Stands for none, as none was stated: see --currency",
         "ports": "As given" if given.ports else "The cars seen charging at once",
         "port_power_kw": "As given" if given.power_kw else "Energy over the time ports were held",
         "parking_spaces": "Assumed; charging cars count",
@@ -133,6 +138,21 @@ def cautions(sessions: Sessions) -> list[str]:
             "counting. Evaluate longer episodes, as with --set hours=168."
         )
     return notes
+
+
+def takings_notes(payments: Payments, today: LogToday, window: Window) -> list[str]:
+    """Where the log's own amounts are not the takings, although the price did not change."""
+    changed = any(step.first_date > window.first_date for step in payments.steps[1:])
+    if not today.paid_per_year or payments.price is None or payments.warning or changed:
+        return []
+    excess = today.paid_per_year / today.takings_per_year - 1
+    if abs(excess) <= _NOTABLE_EXCESS:
+        return []
+    return [
+        f"The log's own amounts come to {abs(excess):.1%} {'more' if excess > 0 else 'less'} than "
+        "the takings, which count every session at today's tariff. Some bills are wrong, or hold "
+        "a fee or a price that the tariff lacks."
+    ]
 
 
 def window_notes(window: Window, model: str) -> list[str]:

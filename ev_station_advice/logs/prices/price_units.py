@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ev_station_advice.logs.tables.money import money_in
+from ev_station_advice.logs.tables.currencies import money_in
 from ev_station_advice.logs.tables.report import Report
 from ev_station_advice.logs.tables.text import quote, words
 from ev_station_env.errors import InputError
@@ -101,5 +101,4 @@ def _unit_in(text: str) -> PriceUnit:
     text_words = words(text)
     per = next((name for name in ("MWh", "kWh") if name.lower() in text_words), None)
     money = money_in(text)
-    has_money = money.minor or money.currency is not None or "$" in text_words
-    return PriceUnit(per, money.minor, money.currency, has_money)
+    return PriceUnit(per, money.minor, money.currency, money.is_named)

@@ -1,6 +1,6 @@
 """Finding the column for one role of a log. A header proposes, and the cells must agree."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ev_station_advice.logs.clock import stamps, times
 from ev_station_advice.logs.clock.durations import is_duration
 from ev_station_advice.logs.tables import vocabulary as terms
 from ev_station_advice.logs.tables.column import Column, count_distinct
+from ev_station_advice.logs.tables.money import is_money_header
 from ev_station_advice.logs.tables.quantities import is_number
 from ev_station_advice.logs.tables.table import Table
 from ev_station_advice.logs.tables.text import quote
@@ -34,7 +35,7 @@ class ColumnChooser:
             if column not in self.named.values() and column.sample()
         ]
 
-    def free_columns(self, *kinds: terms.Terms) -> list[Column]:
+    def free_columns(self, *kinds: Callable[[str], bool]) -> list[Column]:
         """The columns of these kinds that have no role yet."""
         return [column for kind in kinds for column in self.free if kind(column.name)]
 
@@ -78,17 +79,10 @@ class ColumnChooser:
         found = [each for each in self.free_columns(kind) if mostly(each, is_duration)]
         return self.optional(role, found)
 
-    def paid(self) -> Column | None:
-        """An amount wins over a price for a kWh, a total over its parts, and net over gross."""
-        found = [each for each in self.free_columns(terms.PAID) if mostly(each, is_number)]
-        found = prefer(
-            found,
-            lambda name: not terms.UNIT_PRICE(name),
-            terms.TAKINGS,
-            terms.WHOLE_AMOUNT,
-            terms.BEFORE_TAX,
-        )
-        return self.optional("paid", found)
+    def money(self) -> tuple[Column, ...]:
+        """Every column that could hold money. Their values tell what each is."""
+        found = [each for each in self.free if is_money_header(each.name)]
+        return tuple(each for each in found if mostly(each, is_number))
 
     def date_and_clock(self, role: str, kind: terms.Terms) -> tuple[Column | None, Column | None]:
         """The column of a start's or an end's date, and that of its clock time if it is apart."""

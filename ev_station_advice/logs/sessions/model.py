@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev_station_advice.logs.amounts.vat import Vat
 from ev_station_advice.logs.clock.stamps import DAY_S, weekday
 from ev_station_advice.logs.sessions.coverage import Coverage
 from ev_station_advice.logs.tables.report import Report
@@ -44,6 +45,18 @@ class Unsold(NamedTuple):
     """Cars that held a port for longer."""
 
 
+class AmountsReading(NamedTuple):
+    """How the amounts paid were read."""
+
+    vat: Vat = Vat()
+    coin: float = 0.01
+    """The step that they were rounded to."""
+    doubt: str | None = None
+    """Why they were not read, where the log has money."""
+    steady_rate: float | None = None
+    """The usual value of the only column of money, where that grows with nothing."""
+
+
 @dataclass(frozen=True)
 class Sessions:
     """One station's sessions, in order of their start. Each array has one value for each."""
@@ -58,7 +71,11 @@ class Sessions:
     """From plugging in to the start of the charge."""
     energy_kwh: Floats
     paid: Floats
-    """In whole units of `currency`. NaN where the log does not tell."""
+    """In whole units of `currency`, less any known VAT. NaN where the log does not tell."""
+    paid_for_energy: Floats
+    """The part of that which is no fee, where the log gives it apart."""
+    row: Ints
+    """Its number in the file, for messages."""
     soc_start: Floats
     """The battery's state of charge on arrival, from 0 to 1. NaN where the log does not tell."""
     soc_end: Floats
@@ -72,6 +89,7 @@ class Sessions:
     site: str | None
     timezone: str | None
     currency: str | None
+    amounts: AmountsReading
     coverage: Coverage
     report: Report
 
@@ -96,12 +114,20 @@ class Sessions:
             charge_delay_s=self.charge_delay_s[rows],
             energy_kwh=self.energy_kwh[rows],
             paid=self.paid[rows],
+            paid_for_energy=self.paid_for_energy[rows],
+            row=self.row[rows],
             soc_start=self.soc_start[rows],
             soc_end=self.soc_end[rows],
             charger=self.charger[rows],
             unsold=Unsold(*(start_s[is_chosen(start_s)] for start_s in self.unsold)),
             coverage=self.coverage.within(first_s, last_s, weekdays),
         )
+
+    def as_before_vat(self) -> "Sessions":
+        """With the amounts as they were written, where they turn out never to have held VAT."""
+        vat = self.amounts.vat
+        amounts = self.amounts._replace(vat=replace(vat, held="no"))
+        return replace(self, paid=self.paid * vat.divisor, amounts=amounts)
 
     @property
     def tells_charging_from_parking(self) -> bool:

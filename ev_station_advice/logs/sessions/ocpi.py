@@ -19,9 +19,10 @@ _FIELDS = {
     "charger": ("cdr_location.evse_uid", "cdr_location.evse_id", "location.evses.uid"),
     "connector": ("cdr_location.connector_id", "location.evses.connectors.id"),
     "session": ("id",),
-    "paid": ("total_cost.excl_vat", "total_cost.before_taxes", "total_cost"),
+    "net": ("total_cost.excl_vat", "total_cost.before_taxes", "total_cost"),
     "idle_duration": ("total_parking_time",),
 }
+_ENERGY_COST_FIELDS = ("total_energy_cost.excl_vat", "total_energy_cost.before_taxes")
 _COUNTRY_FIELDS = ("cdr_location.country", "location.country", "country_code")
 _PARTY_FIELDS = ("country_code", "party_id")
 # The fields that only this module reads.
@@ -42,6 +43,8 @@ def with_standard_fields(table: Table, settings: LogSettings) -> LogSettings:
         present = [name for name in names if name in table.columns and table.columns[name].sample()]
         if present:
             standard[role] = present[0]
+    if "paid" in given:
+        standard.pop("net", None)
     if "duration" in given:
         standard.pop("end", None)
     if given.keys() & {"charge_duration", "charge_end"}:
@@ -51,6 +54,13 @@ def with_standard_fields(table: Table, settings: LogSettings) -> LogSettings:
         unit = "kWh"
     columns = settings.columns.model_copy(update=standard | given)
     return settings.model_copy(update={"columns": columns, "energy_unit": unit})
+
+
+def energy_cost(table: Table, net: Column | None) -> Column | None:
+    """The part of each bill that is for the energy, where the bills are the standard's."""
+    if not (holds_records(table) and net and net.name in _FIELDS["net"]):
+        return None
+    return next(filter(None, map(table.columns.get, _ENERGY_COST_FIELDS)), None)
 
 
 def idle_unit(table: Table, column: Column | None) -> str | None:

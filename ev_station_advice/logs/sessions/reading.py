@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ev_station_advice.logs.amounts.relations import Usage
 from ev_station_advice.logs.clock.durations import read_durations_s, require_whole_stay
 from ev_station_advice.logs.clock.stamps import weekday
 from ev_station_advice.logs.sessions import checks, ocpi
-from ev_station_advice.logs.sessions.amounts import read_paid
+from ev_station_advice.logs.sessions.amounts import read_amounts
 from ev_station_advice.logs.sessions.chargers import charger_ids
 from ev_station_advice.logs.sessions.charging_times import idle_times_s, read_charging_times
 from ev_station_advice.logs.sessions.coverage import date_range_s, find_coverage
@@ -57,18 +58,19 @@ def read_log(
     until: str | None = None,
     *,
     to_fit: bool = False,
+    vat: float | None = None,
 ) -> Log:
     """Read a log. `since` and `until` are ISO dates, and both are included.
 
     `to_fit` refuses a single session, and settings that cannot take effect. A replay allows both,
-    as it reads any log by the settings of the one that was fitted.
+    as it reads any log by the settings of the one that was fitted. `vat` is that of `--vat`.
     """
     first_s, last_s = date_range_s(since, until)
     named_columns = list(settings.columns.model_dump(exclude_none=True).values())
     named_columns += [Condition.parse(text).column for text in settings.where]
     with naming_file_in_errors(path):
         table = _read_log_table(path, settings, named_columns)
-        log = _sessions_in(table, settings, first_s, last_s, to_fit)
+        log = _sessions_in(table, settings, first_s, last_s, to_fit, vat)
         if to_fit:
             table.report.refuse_options_without_effect()
     return log
@@ -91,7 +93,12 @@ def _read_log_table(path: PathLike, settings: LogSettings, named_columns: list[s
 
 
 def _sessions_in(
-    table: Table, settings: LogSettings, first_s: float, last_s: float, to_fit: bool
+    table: Table,
+    settings: LogSettings,
+    first_s: float,
+    last_s: float,
+    to_fit: bool,
+    vat: float | None,
 ) -> Log:
     report = table.report
     row_filter = RowFilter(table.row_numbers, report)
@@ -127,9 +134,10 @@ def _sessions_in(
     charger = charger_ids(table, roles, start_s, stay_s, kept, settings)
     soc_start, soc_end = read_states_of_charge(roles, kept, settings, report)
     charging = read_charging_times(roles, session_times, stay_s, energy_kwh, kept, settings, report)
-    paid, currency = read_paid(roles, energy_kwh, kept, settings, report)
     by_start = np.lexsort((stay_s, energy_kwh, start_s))
     rows = by_start[kept[by_start]]
+    usage = Usage(energy_kwh, stay_s, charging.length_s)
+    amounts = read_amounts(roles, usage, rows, vat, settings, report)
     unread_headers = [name for name in table.header if name not in table.columns]
     everything = Sessions(
         start_s=start_s[rows],
@@ -137,7 +145,9 @@ def _sessions_in(
         charging_s=charging.length_s[rows],
         charge_delay_s=charging.delay_s[rows],
         energy_kwh=energy_kwh[rows],
-        paid=paid[rows],
+        paid=amounts.paid[rows],
+        paid_for_energy=amounts.for_energy[rows],
+        row=table.row_numbers[rows],
         soc_start=soc_start[rows],
         soc_end=soc_end[rows],
         charger=charger[rows],
@@ -146,7 +156,8 @@ def _sessions_in(
         unknown_columns=tuple(filter(terms.UNKNOWN, unread_headers)),
         site=site,
         timezone=session_times.zone,
-        currency=currency,
+        currency=amounts.currency,
+        amounts=amounts.reading,
         coverage=find_coverage(start_s[rows]),
         report=report,
     )

@@ -9,6 +9,7 @@ from ev_station_advice.logs.sessions import ocpi
 from ev_station_advice.logs.sessions.chooser import ColumnChooser
 from ev_station_advice.logs.tables import vocabulary as terms
 from ev_station_advice.logs.tables.column import Column, group_ids
+from ev_station_advice.logs.tables.money import is_money_header
 from ev_station_advice.logs.tables.table import Table
 from ev_station_advice.logs.tables.text import listing, quote
 from ev_station_env.arrays import Ints
@@ -36,7 +37,7 @@ _OPTIONAL_KINDS = (
     terms.CHARGE_END,
     terms.CHARGE_DURATION,
     terms.IDLE_DURATION,
-    terms.PAID,
+    is_money_header,
     terms.CURRENCY,
 )
 
@@ -63,7 +64,12 @@ class Roles:
     soc_start: Column | None
     soc_end: Column | None
     paid: Column | None
+    """Only if the user or a standard names it, as with `net`. Otherwise it is among `money`."""
+    net: Column | None
+    """The amounts paid, where they are known to be before VAT."""
     currency: Column | None
+    paid_for_energy: Column | None = None
+    money: tuple[Column, ...] = ()
     charge_start: Column | None = None
     charge_start_time: Column | None = None
     charge_end: Column | None = None
@@ -103,6 +109,8 @@ def may_be_log(header: Sequence[str]) -> bool:
 def choose_roles(table: Table, settings: LogSettings) -> Roles:
     """Give each role its column, and record the choice."""
     chooser = ColumnChooser(table, settings)
+    if chooser.named.get("paid") and chooser.named.get("net"):
+        raise InputError("--column paid and --column net both name the amounts; give only one")
     start, start_time = chooser.date_and_clock("start", terms.START)
     energy, meter_start = chooser.energy()
     if start is None or energy is None:
@@ -131,12 +139,19 @@ def choose_roles(table: Table, settings: LogSettings) -> Roles:
         end_timezone=_first(end_zones),
         soc_start=chooser.optional("soc_start", chooser.free_columns(terms.SOC_START)),
         soc_end=chooser.optional("soc_end", chooser.free_columns(terms.SOC_END)),
-        paid=chooser.paid(),
+        paid=chooser.named.get("paid"),
+        net=chooser.named.get("net"),
         currency=_first(chooser.free_columns(terms.CURRENCY)),
     )
     roles = _with_charging_times(roles, chooser)
     _record(roles, chooser.named, table)
-    return replace(roles, idle_unit=ocpi.idle_unit(table, roles.idle_duration))
+    does_without_money = "paid" in chooser.named and not (roles.paid or roles.net)
+    return replace(
+        roles,
+        money=() if does_without_money else chooser.money(),
+        paid_for_energy=ocpi.energy_cost(table, roles.net),
+        idle_unit=ocpi.idle_unit(table, roles.idle_duration),
+    )
 
 
 def _with_charging_times(roles: Roles, chooser: ColumnChooser) -> Roles:

@@ -18,8 +18,8 @@ _BETWEEN_VALUES = re.compile(r"[\s,\ufeff]*")
 _CLOCK_OR_UNIX_TIME = re.compile(r"\d:\d\d|^1\d{9}")
 # Keys beside a list of records that hold for each of them.
 _SHARED_KEY = re.compile(r"units?|currency|time_?zone", re.IGNORECASE)
-# OCPI 2.1.1 names a session's charger and connector in lists of one.
-_LISTS_OF_ONE = ("evses", "connectors")
+# OCPI 2.1.1 names a session's charger and connector in lists of one, and 2.3 its VAT.
+_LISTS_OF_ONE = ("evses", "connectors", "taxes")
 
 HeaderTest = Callable[[list[str]], bool]
 Record = dict[str, Any]

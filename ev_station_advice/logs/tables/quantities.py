@@ -2,11 +2,13 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ev_station_advice.logs.tables.column import Column
+from ev_station_advice.logs.tables.currencies import ANY_SIGN
 from ev_station_advice.logs.tables.text import quote
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
@@ -14,17 +16,22 @@ from ev_station_env.scenario.log_settings import FileSettings
 
 ANY_SIZE = (0.0, math.inf)
 _LONGEST_NUMBER = 60
+# Letters before a number make a name, such as "R1", unless the number looks like money.
+_MONEY_SIGN = rf"(?:[A-Z]{{3}}|(?:{ANY_SIGN})\.?|Rp\.?|R(?= |[0-9]+[.,][0-9]))"
 _NUMBER = re.compile(
     r"(?P<bracket>\()?"  # Accountants put a negative amount in brackets.
     r"(?P<sign>[-+−–])?\s*"
-    r"(?P<currency>[€£$]|[A-Z]{3})?\s*"
+    rf"(?P<currency>{_MONEY_SIGN})?\s*"
     r"(?P<sign_after_currency>[-−–])?"
     r"(?P<digits>[0-9][0-9.,'’ \xa0\u202f\u2009]*?|[.,][0-9]+)"
+    r"(?:[.,][-–]{1,2})?"  # As in "12,-", which has no cents
     r"(?P<exponent>[eE][-+]?[0-9]{1,3})?\s*"
-    r"(?P<unit>[A-Za-z€£$¢][A-Za-z€£$¢/. ]{0,15})?"
+    rf"(?P<unit>(?:{ANY_SIGN}|/?[A-Za-z])[A-Za-z€£$¢øö/. ]{{0,15}}|[öø]re(?:/kWh)?)?"
     r"(?P<trailing_sign>-)?"
     r"(?(bracket)\))"
 )
+# Before a number, these are the rupiah and the rand. After one, "Rp" is a Swiss cent.
+_LEADING_SIGNS = {"Rp": "IDR", "Rp.": "IDR", "R": "ZAR"}
 _DIGITS_AND_MARKS = re.compile(r"[0-9][0-9.,]{0,30}")
 _THOUSANDS_GAP = re.compile(r"['’ \xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
 # As in "1,234", which is about one or about a thousand.
@@ -61,11 +68,16 @@ def unit_of(cell: str | float) -> str:
     return parts.unit if parts else ""
 
 
-def read_numbers(column: Column, settings: FileSettings, usual: tuple[float, float]) -> Floats:
+def read_numbers(
+    column: Column,
+    settings: FileSettings,
+    usual: tuple[float, float],
+    likely_mark: str | None = None,
+) -> Floats:
     """Each row's number, or NaN.
 
-    "1,234" is read by the mark that the column's other cells show. Where none shows it, only one
-    of the two readings may have its median within `usual`.
+    "1,234" is read by the mark that the column's other cells show. Where none shows it, it is read
+    by the `likely_mark`, or else only one of the two readings may have its median within `usual`.
     """
     parts = [_split(cell) if isinstance(cell, str) else cell for cell in column.cells]
 
@@ -82,16 +94,51 @@ def read_numbers(column: Column, settings: FileSettings, usual: tuple[float, flo
     shown_marks = _shown_marks(texts - ambiguous)
     if len(shown_marks) == 1 or not ambiguous:
         return read(min(shown_marks, default="."))
+    if not shown_marks and likely_mark:
+        return read(likely_mark)
     if not shown_marks:
         readings = map(read, _SPELLING_BY_MARK)
         likely = [values for values in readings if usual[0] <= median_size(values) <= usual[1]]
         if len(likely) == 1:
             return likely[0]
+    remedies = dict.fromkeys(settings.option("decimal", mark) for mark in _OTHER_MARK)
     raise InputError(
         f"in {quote(column.name)}, the mark in {quote(min(ambiguous))} could be a decimal mark or "
-        f"could group thousands; settle it with {settings.option('decimal', '.')} or "
-        f"{settings.option('decimal', ',')}"
+        f"could group thousands; settle it with {' or '.join(remedies)}"
     )
+
+
+def shown_mark(column: Column) -> str | None:
+    """The decimal mark that a column's numbers show, if they show just one."""
+    marks = _shown_marks(_spellings(column.sample()))
+    return marks.pop() if len(marks) == 1 else None
+
+
+def mark_by_spelling(column: Column, is_whole: bool) -> str | None:
+    """The decimal mark, if the mark in "1,234" must group thousands.
+
+    It must if the numbers are known to be whole, or if some have no mark: a program that writes
+    three decimals writes them every time.
+    """
+    texts = _spellings(column.cells)
+    marks = {text[-4] for text in texts if _AMBIGUOUS.fullmatch(text)}
+    has_bare_hundreds = any(text.isdecimal() and len(text) == 3 for text in texts)
+    groups_thousands = len(marks) == 1 and (is_whole or has_bare_hundreds)
+    return _OTHER_MARK[marks.pop()] if groups_thousands else None
+
+
+def _spellings(cells: Iterable[str | float]) -> set[str]:
+    """The digits and marks of the numbers that are written as text."""
+    parts = (_split(cell) for cell in cells if isinstance(cell, str))
+    return {part.digits for part in parts if part}
+
+
+def rounding_step(values: Floats) -> float:
+    """The step that the values are rounded to: 0.01 for two decimals."""
+    for decimals in range(6):
+        if np.allclose(values.round(decimals), values, rtol=0, atol=1e-9, equal_nan=True):
+            return 10.0**-decimals
+    return 1e-6
 
 
 def median_size(values: Floats) -> float:
@@ -124,7 +171,8 @@ def _split(text: str) -> _Parts | None:
     if any(sign and sign != "+" for sign in signs):
         scale = -scale
     digits = _THOUSANDS_GAP.sub("", found["digits"].strip())
-    unit = f"{found['currency'] or ''} {found['unit'] or ''}".strip()
+    currency = _LEADING_SIGNS.get(found["currency"], found["currency"])
+    unit = f"{currency or ''} {found['unit'] or ''}".strip()
     return _Parts(digits, scale, unit)
 
 

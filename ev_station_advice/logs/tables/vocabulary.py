@@ -120,25 +120,52 @@ METER = Terms(
     rf"{_METER}|^({_READING}) (value|reading|register|wert|stand)s?\b", r"\b(id|serial|number)\b"
 )
 
-# Amounts paid.
+# Money.
 _CURRENCY = r"([€£$¢]|\b(eur\w*|gbp|usd|chf|[nsd][oek]k|pln|p|c|ct|cents?|pence|[oø]re)\b)"
 _TOTAL = r"(totale?|totaal|gesamt|all in)"
-_TAKINGS = r"paid|payment|revenue|income|billed|sales|umsatz|erlos|omzet|betaald|\bpaye|pagado"
-_TAX = r"\b(tax\w*|vat|mwst|ust|btw|tva|iva)\b"
-_WITHOUT = r"\b(ex|excl\w*|exkl|before|without|ohne|zzgl|hors|sin)"
-_WITH = r"\b(inc|incl\w*|inkl|after|with|mit|con)"
-PAID = Terms(
-    rf"{_MONEY}|{_TAKINGS}|amount|gebuhr|entgelt|\b(fees|dollars|rate)\b|[€£$]|^{_TOTAL}$"
-    r"|\b(eur|euros?|gbp|usd|chf)\b",
-    rf"^(?!.*({_WITH}|{_WITHOUT}) {_TAX}).*{_TAX}|saving|discount|rabatt|refund|balance|reserv"
-    r"|idle|park|blocki|overstay|fixed|start|connection|roaming|commission|wholesale|purchase"
-    r"|\b(time|minutes?|min|hours?|date|id|name|type|method|status|plan|cent(er|re)|code|tariffs)\b"
-    r"|kostenstelle|(amount|rate) .*\bkw\b|amount .*kwh|energy amount|amount of|charg\w+ rate",
+_TAKINGS = (
+    r"paid|payment|revenue|income|billed|sales|turnover|umsatz|erlos|omzet|betaald|\bpaye|pagado"
 )
-TAKINGS = Terms(_TAKINGS)
-WHOLE_AMOUNT = Terms(rf"\b{_TOTAL}", r"energ")
-BEFORE_TAX = Terms(rf"{_WITHOUT} {_TAX}|\b(net|netto|neto|ht)\b")
-UNIT_PRICE = Terms(r"kwh|unit price|\brate\b|^tarif+\b|arbeitspreis|unitaire|unitario")
+_TAX = r"\b(tax\w*|vat|gst|hst|mw ?st|u ?st|btw|tva|iva|moms|mva|\w*steuer\w*)\b"
+_WITHOUT = r"\b(ex|excl\w*|exkl\w*|before|pre|without|ohne|zzgl|hors|sin|net of)"
+_WITH = r"\b(inc|incl\w*|inkl\w*|after|with|mit|con)"
+_PERCENT = r"(\d+ )*(% )?"
+_BEFORE_TAX = rf"{_WITHOUT} {_PERCENT}{_TAX}|{_TAX} excl|\bht\b|taxable"
+_AFTER_TAX = rf"{_WITH} {_PERCENT}{_TAX}|{_TAX} (incl|inkl)|\bttc\b"
+_NET = r"\b(net|neto|subtotal|sub total)\b|netto"
+_GROSS = r"\b(gross|bruto?)\b|brutto"
+# These only propose a column. What it is follows from its values.
+MONEY = Terms(
+    rf"{_MONEY}|{_TAKINGS}|{_TAX}|{_NET}|{_GROSS}|amount|gebuhr|entgelt|^{_TOTAL}$"
+    r"|\b(fees|dollars|rate|charged|bill|summe?|frais|commission|discount|payout)\b"
+)
+_SURELY_MONEY = rf"{_MONEY}|fees|gebuhr|\brate\b|{_CURRENCY}"
+NO_MONEY = Terms(
+    r"\b(date|id|no|number|name|type|method|status|plan|cent(er|re)|code|tariffs|kw|km|miles)\b"
+    rf"|^(?!.*({_SURELY_MONEY})).*(\b(time|minutes?|min|hours?|duration)\b|k?wh\b)"
+    r"|kostenstelle|energy amount$|amount of|charg\w+ rate|saving|balance|reserv"
+)
+TAX = Terms(_TAX, f"{_BEFORE_TAX}|{_AFTER_TAX}")
+BEFORE_TAX = Terms(_BEFORE_TAX)
+AFTER_TAX = Terms(_AFTER_TAX)
+# An amount may also be net of a card's fee.
+NET = Terms(_NET)
+GROSS = Terms(_GROSS)
+# What a driver pays beside the energy
+DRIVERS_FEE = Terms(
+    r"idle|park|blocki|overstay|occupan|fixed|start|activation|\b(time|minutes?|min|hours?)\b"
+    r"|\b(connection|session|flat|plug in) fees?\b"
+)
+PER_MINUTE = Terms(r"\b(per|pro|par|por) (min|h)|\b(rate|tarif+|price) (\w+ )?(min\w*|h|hour)$")
+_DISCOUNT = r"discount|rabatt|refund"
+DISCOUNT = Terms(_DISCOUNT)
+NO_TAKINGS = Terms(
+    rf"{_DISCOUNT}|roaming|commission|wholesale|purchase|exchange|\bfx\b|payout"
+    r"|\b(process\w*|card|transaction|platform|payment|merchant|bank|psp|stripe) (fee|cost)s?\b"
+)
+# The whole of what was paid
+TAKINGS = Terms(rf"{_TAKINGS}|\b{_TOTAL}", r"energ")
+UNIT_PRICE = Terms(r"kwh|unit price|\brate\b|^tarif|arbeitspreis|unitaire|unitario")
 CURRENCY = Terms(r"^(currency( code)?|wahrung|devise|valuta|moneda)$")
 
 # Places. A tuple holds its kinds from the likeliest down.

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ev_station_advice.logs.sessions import charging
+from ev_station_advice.logs.sessions.charging import ChargingBasis, Timing
 from ev_station_advice.logs.sessions.model import Sessions
 from ev_station_advice.logs.today import load
 from ev_station_advice.logs.today.fullness import Fullness, fullness
+from ev_station_advice.logs.today.payments import Payments
 from ev_station_env.arrays import Floats
 
 # A port that is held for longer than this, on average, is used as a parking space too.
@@ -22,8 +25,10 @@ class LogToday:
         days_per_year: 365, or as many days as fall on those that `--days` chose.
         sessions_per_year: those that sold energy.
         energy_kwh_per_year: the energy sold.
-        takings_per_year: that energy at today's price.
-        paid_per_year: the same by the log's own amounts, or None if it has none.
+        takings_per_year: what those sessions pay under today's tariff, with its fees. Drivers who
+            charged free while others paid add nothing.
+        paid_per_year: the same by the log's own amounts, less any known VAT and without the absurd
+            ones, or None if it has none.
         failed_sessions: the window's attempts that sold nothing and ended within five minutes.
         empty_sessions: its cars that bought nothing and held a port for longer.
         peak_kw: the highest mean power of a quarter-hour, before any solar output.
@@ -44,6 +49,8 @@ class LogToday:
         load_kw: (days, 96), the mean power in each quarter-hour of the window.
         year_weights: (days, 24), how many hours of a year each of its hours stands for.
         charging_s: the charging time of each of its sessions.
+        fees_per_year: the fees among the takings.
+        free_share: the share of the energy that was charged free while others paid.
     """
 
     days_per_year: float
@@ -55,7 +62,7 @@ class LogToday:
     empty_sessions: int
     peak_kw: float
     monthly_peak_kw: float
-    charging_basis: load.ChargingBasis
+    charging_basis: ChargingBasis
     peak_is_too_low: bool
     idle_share: float | None
     idle_hours_per_year: float | None
@@ -69,6 +76,8 @@ class LogToday:
     load_kw: Floats = field(repr=False)
     year_weights: Floats = field(repr=False)
     charging_s: Floats = field(repr=False)
+    fees_per_year: float = 0.0
+    free_share: float = 0.0
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON values, without those of each day or session."""
@@ -79,13 +88,15 @@ class LogToday:
         }
 
 
-def measure_today(sessions: Sessions, price: float, ports: int, power_kw: float | None) -> LogToday:
+def measure_today(
+    sessions: Sessions, price: float, payments: Payments, ports: int, power_kw: float | None
+) -> LogToday:
     """The figures of a window's sessions. `power_kw` is a port's power, if the user gave it."""
     coverage = sessions.coverage
     times_a_year = sessions.times_a_year
     energy_kwh_per_year = float(times_a_year @ sessions.energy_kwh)
 
-    timing = load.timing(sessions, power_kw)
+    timing = charging.timing(sessions, power_kw)
     recorded_days = np.flatnonzero(coverage.is_recorded_day)
     days = slice(recorded_days[0], recorded_days[-1] + 1)
     first_day = coverage.first_day + int(days.start)
@@ -99,13 +110,19 @@ def measure_today(sessions: Sessions, price: float, ports: int, power_kw: float 
     if timing.basis != "stays":
         idle_hours = float(times_a_year @ (timing.stay_s - timing.charging_s)) / 3600
         idle_share = 3600 * idle_hours / float(times_a_year @ timing.stay_s)
+    paying_a_year = times_a_year * payments.pays(sessions)
+    paid_kwh_per_year = float(paying_a_year @ sessions.energy_kwh)
+    fees = payments.charges.fees.of(timing.stay_s / 60, timing.charging_s / 60)
+    fees_per_year = float(paying_a_year @ fees)
     full = fullness(sessions, timing.stay_s, ports)
     return LogToday(
         days_per_year=coverage.days_per_year,
         sessions_per_year=float(times_a_year.sum()),
         energy_kwh_per_year=energy_kwh_per_year,
-        takings_per_year=energy_kwh_per_year * price,
-        paid_per_year=_paid_per_year(sessions, energy_kwh_per_year),
+        takings_per_year=paid_kwh_per_year * price + fees_per_year,
+        paid_per_year=_paid_per_year(sessions, payments.believed(sessions), energy_kwh_per_year),
+        fees_per_year=fees_per_year,
+        free_share=1 - paid_kwh_per_year / energy_kwh_per_year,
         failed_sessions=len(sessions.unsold.failed_s),
         empty_sessions=len(sessions.unsold.empty_s),
         peak_kw=float(load_kw.max()),
@@ -127,17 +144,17 @@ def measure_today(sessions: Sessions, price: float, ports: int, power_kw: float 
     )
 
 
-def _paid_per_year(sessions: Sessions, energy_kwh_per_year: float) -> float | None:
+def _paid_per_year(sessions: Sessions, paid: Floats, energy_kwh_per_year: float) -> float | None:
     """A session with no amount is taken to pay what the others did for a kWh."""
-    known = ~np.isnan(sessions.paid)
+    known = ~np.isnan(paid)
     if not known.any():
         return None
     times_a_year = sessions.times_a_year[known]
-    paid_per_kwh = times_a_year @ sessions.paid[known] / (times_a_year @ sessions.energy_kwh[known])
+    paid_per_kwh = times_a_year @ paid[known] / (times_a_year @ sessions.energy_kwh[known])
     return float(paid_per_kwh * energy_kwh_per_year)
 
 
-def _cautions(sessions: Sessions, timing: load.Timing, full: Fullness) -> list[str]:
+def _cautions(sessions: Sessions, timing: Timing, full: Fullness) -> list[str]:
     cautions = []
     if timing.basis == "stays":
         is_parking = timing.stay_s.mean() > _LONG_STAY_S

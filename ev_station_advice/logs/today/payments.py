@@ -1,29 +1,22 @@
-"""What the amounts paid say: a price for a kWh and its changes, or why they give none."""
+"""What the amounts paid say: today's tariff and the changes of price, or why they give none."""
 
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ev_station_advice.logs.clock.stamps import DAY_S, iso_date
+from ev_station_advice.logs.amounts.vat import warning_of
+from ev_station_advice.logs.assumptions import Assumptions
+from ev_station_advice.logs.bills.fees import Fees
+from ev_station_advice.logs.bills.price_steps import Run, tidy
+from ev_station_advice.logs.bills.prices import Kind, Prices, find_prices
+from ev_station_advice.logs.clock.stamps import iso_date
 from ev_station_advice.logs.sessions.model import Sessions
-from ev_station_advice.logs.tables.text import quote
-from ev_station_advice.logs.today.price_steps import Bills, Run, mean_runs, posted_runs, tidy
+from ev_station_advice.logs.tables.money import are_far_apart
+from ev_station_advice.logs.today import payment_words
+from ev_station_advice.logs.today.charges import Charges, with_given_fees
 from ev_station_env.arrays import Floats, Ints
 
-Kind = Literal["none", "zero", "per_kwh", "mixed", "per_minute", "other"]
-
-# How drivers pay today is judged from these last days, or these last sessions if they are more.
-_RECENT_DAYS = 28
-_RECENT_SESSIONS = 40
-_LEAST_BILLS = 3
-# Below these, rounding and least fees hide the rate.
-_LEAST_KWH = 1.0
-_LEAST_MINUTES = 1.0
-# Shares of the sessions: those at a neighbour's rate, and those at their day's one price.
-_MOSTLY_ALIKE = 0.6
-_NEARLY_ALL = 0.9
-_LEAST_CORRELATION = 0.6
 # By how much --price may differ from a posted price, and from a mean of several.
 _TOLERANCE = {"per_kwh": 0.03, "mixed": 0.1}
 
@@ -39,18 +32,27 @@ class PriceStep(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Payments:
-    """What the log's amounts say.
+    """What the log's amounts say. Prices and fees are before VAT, where its rate is known.
 
     Attributes:
         kind: "per_kwh" for one posted price at a time; "mixed" for amounts that follow the energy
             at several prices; "per_minute" for those that follow the time; "zero"; "other"; or
             "none" if the log has no amounts.
-        price: today's price for a kWh, or None if the amounts give none.
+        price: today's price for a kWh, without any fees, or None if the amounts give none.
         steps: the prices of the whole log, in order. Where they are mixed, each is a mean.
         dates: the days of those steps that have a session, in days since 1970.
         price_by_date: the price of each.
-        summary: a sentence that says all this.
-        warning: what a reader must know first, if the amounts do not bear out the price in use.
+        summary: the sentences that say all this.
+        warning: what a reader must know first, as where the amounts hold VAT at an unknown rate,
+            or do not bear out the price in use.
+        contradicts_the_price: whether they give a price for a kWh that is not the one in use.
+        fees: those that the user gave, or else those of the amounts. `session_fee`,
+            `idle_fee_per_min` and `idle_grace_min` are attributes of this class too.
+        charges: the tariff that the figures count. The amounts' fees count only if their
+            price does.
+        explained_share: the share of the latest bills that the fitted tariff gives to the cent, or
+            None if no tariff fits.
+        notes: sentences on the bills that were left out.
     """
 
     kind: Kind
@@ -60,172 +62,127 @@ class Payments:
     price_by_date: Floats
     summary: str
     warning: str | None
+    contradicts_the_price: bool = False
+    fees: Fees = field(default_factory=Fees)
+    charges: Charges = field(default_factory=Charges)
+    explained_share: float | None = None
+    notes: tuple[str, ...] = ()
+    _free_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64), repr=False)
+    _absurd_rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64), repr=False)
 
     @property
-    def contradicts_the_price(self) -> bool:
-        """Whether the amounts give a price for a kWh, and it is not the one in use."""
-        return self.price is not None and self.warning is not None
+    def session_fee(self) -> float:
+        """The fee for each session."""
+        return self.fees.session_fee
+
+    @property
+    def idle_fee_per_min(self) -> float:
+        """The fee for each minute after the grace."""
+        return self.fees.idle_fee_per_min
+
+    @property
+    def idle_grace_min(self) -> float:
+        """The minutes that are free of the idle fee."""
+        return self.fees.idle_grace_min
+
+    @property
+    def vat_percent(self) -> float | None:
+        """The rate of VAT, if the file or the user gives it."""
+        return self.charges.vat_percent
+
+    def pays(self, sessions: Sessions) -> Floats:
+        """For each session, 0 if its driver charged free while others paid, and else 1."""
+        return np.isin(sessions.row, self._free_rows, invert=True).astype(np.float64)
+
+    def believed(self, sessions: Sessions) -> Floats:
+        """Each session's amount, or NaN where it is unknown or absurd."""
+        return np.where(np.isin(sessions.row, self._absurd_rows), np.nan, sessions.paid)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, but for the arrays."""
+        tariff = replace(self.charges, fees=self.fees).to_dict()
+        del tariff["idle_from_plug_in_min"]  # Only advice works it out.
         return {
             "kind": self.kind,
             "price": self.price,
+            **tariff,
+            "explained_share": self.explained_share,
             "steps": [step._asdict() for step in self.steps],
             "summary": self.summary,
             "warning": self.warning,
         }
 
 
-def read_payments(chosen: Sessions, whole: Sessions, given_price: float | None) -> Payments:
-    """Today's price is that at the end of `chosen`. The steps cover the `whole` log."""
-    recent = _recent(chosen)
-    kind = _kind(recent)
-    runs: list[Run] = []
-    if kind == "mixed":
-        runs = mean_runs(_energy_bills(whole))
-    elif kind in ("per_kwh", "zero"):
-        runs = posted_runs(_energy_bills(whole))
+def read_payments(
+    window: Sessions, chosen: Sessions, whole: Sessions, given: Assumptions
+) -> Payments:
+    """Today's tariff is that at the end of `chosen`. The steps cover the `whole` log."""
 
-    price = None
-    if kind in ("per_kwh", "mixed"):
-        price, summary = _todays_price(runs, recent, is_mean=kind == "mixed")
-    if price == 0:
-        kind = "zero"
-    if not price:
-        price = None
-        summary = _why_no_price(kind, chosen, runs)
+    def with_users(fees: Fees) -> Fees:
+        return with_given_fees(fees, given.session_fee, given.idle_fee, given.idle_grace)
+
+    found = find_prices(window, chosen, whole, with_users(Fees()), given.power_kw)
+    summary = payment_words.summary(found, chosen)
+    fitted_fees = found.tariff.fees if found.tariff else Fees()
+    differs = given.price != chosen.amounts.steady_rate and _differs(found, given.price)
+    # A price in place of amounts that give none stands for their fees too.
+    counts_fees = found.price is not None and not _is_far(found, given.price)
+    runs = () if _is_far(found, given.price) else found.runs
+
+    vat = chosen.amounts.vat
+    bands = () if differs else found.band_starts
+    charges = Charges(
+        fees=with_users(fitted_fees if counts_fees else Fees()),
+        bands=bands,
+        bands_by_start=bool(bands and found.bands and not found.bands.by_flow),
+        vat_percent=vat.percent,
+        may_hold_vat=vat.is_in_doubt,
+        is_a_mean=found.is_a_mean and not differs,
+    )
+    warnings = [
+        warning_of(vat, chosen.report.columns.get("paid", "")),
+        payment_words.price_warning(found, given.price, summary, chosen) if differs else None,
+        payment_words.fee_warning(found, with_users(fitted_fees)),
+    ]
     return Payments(
-        kind=kind,
-        price=price,
-        steps=tuple(map(_step, runs)),
+        kind=found.kind,
+        price=found.price,
+        steps=tuple(map(_step, found.runs)),
         dates=np.array([day for run in runs for day in run.days], dtype=np.int64),
         price_by_date=np.array([tidy(run.price) for run in runs for _ in run.days]),
         summary=summary,
-        warning=_warning(kind, price, given_price, summary),
+        warning=" ".join(filter(None, warnings)) or None,
+        contradicts_the_price=differs and found.price is not None,
+        fees=with_users(fitted_fees),
+        charges=charges,
+        explained_share=found.tariff.exact_share if found.tariff else None,
+        notes=tuple(payment_words.notes(found, chosen)),
+        _free_rows=found.free_rows if counts_fees else found.free_rows[:0],
+        _absurd_rows=found.absurd_rows,
     )
 
 
-def _recent(sessions: Sessions) -> Sessions:
-    last_day = sessions.start_s[-1] // DAY_S
-    first_day = min(last_day + 1 - _RECENT_DAYS, sessions.start_s[-_RECENT_SESSIONS:][0] // DAY_S)
-    return sessions.between(first_day * DAY_S, np.inf)
+def _differs(found: Prices, given: float | None) -> bool:
+    """Whether the amounts fail to bear out a price that the user gave."""
+    if given is None or found.kind == "none":
+        return False
+    return found.price is None or abs(given - found.price) > _TOLERANCE[found.kind] * found.price
 
 
-def _bills(sessions: Sessions, quantity: Floats, least: float) -> Bills:
-    day = (sessions.start_s // DAY_S).astype(np.int64)
-    return Bills(day, sessions.paid, quantity).take(~np.isnan(sessions.paid) & (quantity >= least))
-
-
-def _energy_bills(sessions: Sessions) -> Bills:
-    return _bills(sessions, sessions.energy_kwh, _LEAST_KWH)
-
-
-def _kind(recent: Sessions) -> Kind:
-    by_energy = _energy_bills(recent)
-    if len(by_energy.paid) < _LEAST_BILLS:
-        return "none"
-    if (by_energy.paid > 0).mean() < 0.02:
-        return "zero"
-    is_flat_fee = np.ptp(by_energy.paid) == 0 and np.ptp(by_energy.quantity) > 0
-    if is_flat_fee:
-        return "other"
-    times_s = (recent.stay_s, recent.charging_s)
-    by_time = [_bills(recent, time_s / 60, _LEAST_MINUTES) for time_s in times_s]
-
-    # A posted rate shows as sessions that agree. Failing that, the closer correlation decides.
-    for closeness, enough in ((_agreement, _MOSTLY_ALIKE), (_correlation, _LEAST_CORRELATION)):
-        to_energy = closeness(by_energy)
-        to_time = max(map(closeness, by_time))
-        if to_time >= enough and to_time > to_energy:
-            return "per_minute"
-        if to_energy >= enough:
-            is_posted = closeness is _agreement and _has_one_price_a_day(by_energy)
-            return "per_kwh" if is_posted else "mixed"
-    return "other"
-
-
-def _agreement(bills: Bills) -> float:
-    paying = bills.take(bills.paid > 0)
-    return paying.share_like_a_neighbour() if len(paying.paid) >= _LEAST_BILLS else 0.0
-
-
-def _correlation(bills: Bills) -> float:
-    """Between the amounts and the quantities, among those who paid at all."""
-    paying = bills.take(bills.paid > 0)
-    if len(paying.paid) < _LEAST_BILLS or not np.ptp(paying.paid) or not np.ptp(paying.quantity):
-        return 0.0
-    return float(np.corrcoef(paying.paid, paying.quantity)[0, 1])
-
-
-def _has_one_price_a_day(bills: Bills) -> bool:
-    _, day_of_bill, sessions = np.unique(bills.day, return_inverse=True, return_counts=True)
-    has_company = sessions[day_of_bill] > 1
-    disagrees = ~bills.pay_their_days_rate()
-    return bool(disagrees.sum() <= (1 - _NEARLY_ALL) * has_company.sum())
-
-
-def _todays_price(runs: list[Run], recent: Sessions, is_mean: bool) -> tuple[float, str]:
-    """The price at the end of the `recent` sessions, and a sentence about it."""
-    first_day = recent.start_s[0] // DAY_S
-    last_day = recent.start_s[-1] // DAY_S
-    so_far = [run for run in runs if run.days[0] <= last_day]
-    lately = [run for run in so_far if run.days[-1] >= first_day]
-    if len(lately) > 3 or not lately:
-        bills = _energy_bills(recent)
-        # Each day counts once, or the cheap days of a trial would weigh more for their sales.
-        prices = [run.price for run in lately for day in run.days if first_day <= day <= last_day]
-        price = tidy(float(np.mean(prices or bills.rate)))
-        return price, (
-            f"The price of a kWh has changed from day to day since {iso_date(first_day)}, and is "
-            f"{price:g} on average."
-        )
-
-    price = tidy(so_far[-1].price)
-    amount = f"{price:g} a kWh" + (" on average, at more than one price," if is_mean else "")
-    if len(so_far) == 1:
-        return (
-            price,
-            f"Drivers have paid {amount} since the amounts begin, on {_since(so_far[-1])}.",
-        )
-    before = tidy(so_far[-2].price)
-    return price, f"Drivers have paid {amount} since {_since(so_far[-1])}, and {before:g} before."
-
-
-def _since(run: Run) -> str:
-    return iso_date(run.days[0])
+def _is_far(found: Prices, given: float | None) -> bool:
+    """Whether the amounts must be in another unit than the user's price."""
+    return bool(found.price and given and are_far_apart(found.price, given))
 
 
 def _step(run: Run) -> PriceStep:
-    return PriceStep(_since(run), iso_date(run.days[-1]), tidy(run.price), run.sessions)
+    return PriceStep(iso_date(run.days[0]), iso_date(run.days[-1]), tidy(run.price), run.sessions)
 
 
-def _why_no_price(kind: Kind, chosen: Sessions, runs: list[Run]) -> str:
-    header = chosen.report.columns.get("paid")
-    if header is None:
-        return "No column of the log gives the amounts paid."
-    amounts = f"The amounts in {quote(header)}"
-    if kind == "zero":
-        so_far = [run for run in runs if run.days[0] <= chosen.start_s[-1] // DAY_S]
-        has_changed = len(so_far) > 1 and so_far[-1].price == 0
-        since = f" since {_since(so_far[-1])}" if has_changed else ""
-        extent = "nearly all" if not has_changed and (chosen.paid > 0).any() else "all"
-        return f"{amounts} are {extent} zero{since}, as if charging were free."
-    if kind == "per_minute":
-        return f"{amounts} follow the minutes, not the energy."
-    if kind == "other":
-        return f"{amounts} follow neither the energy nor the minutes."
-    return f"{amounts} are too few, or cannot be read."
-
-
-def _warning(kind: Kind, price: float | None, given: float | None, summary: str) -> str | None:
-    if given is None or kind == "none":
-        return None
-    if price is None:
-        return f"{summary} The figures assume that drivers would buy the same at --price {given:g}."
-    if abs(given - price) <= _TOLERANCE[kind] * price:
-        return None
-    return (
-        f"{summary} That contradicts --price {given:g}, on which the figures rest. Leave --price "
-        f"out to use {price:g}, unless the amounts differ from it by tax or by their unit."
+def are_before_vat(payments: Payments, sessions: Sessions, price: float | None) -> bool:
+    """Whether `--price` shows that amounts whose header is silent never held the VAT taken out."""
+    vat = sessions.amounts.vat
+    if not (vat.is_taken_out and vat.held == "unsaid" and payments.price and price):
+        return False
+    return abs(price - payments.price * vat.divisor) < min(
+        abs(price - payments.price), _TOLERANCE[payments.kind] * price
     )

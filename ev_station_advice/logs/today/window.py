@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ev_station_advice.logs.clock.stamps import DAY_S, iso_date
+from ev_station_advice.logs.levels import DailySeries
 from ev_station_advice.logs.sessions.model import Sessions
-from ev_station_advice.logs.today.levels import DailySeries
 from ev_station_env.arrays import Floats
 
 RECENT_WEEKS = 8

@@ -35,6 +35,10 @@ _RANGES = {
     "patience": (0.01, 1e5),
     "grid_limit": (0.1, 1e7),
     "demand_charge": (0, 1e6),
+    "vat": (0, 50),
+    "session_fee": (0, 1e7),
+    "idle_fee": (0, 1e6),
+    "idle_grace": (0, 1e4),
 }
 _LARGEST_COUNTS = {"ports": MAX_PORTS, "spaces": MAX_SPACES, "classes": MAX_DRIVERS}
 
@@ -59,7 +63,7 @@ class Assumptions:
     price_max: float | None = None
     """The highest price that a policy may quote. By default 30% over today's price."""
     currency: str | None = None
-    """A label for amounts of money. By default the tariff's."""
+    """A label for amounts of money. By default the tariff's, or else the log's."""
     ports: int | None = None
     """How many cars can charge at once. By default the number that the log shows."""
     power_kw: float | None = None
@@ -81,6 +85,14 @@ class Assumptions:
     """The monthly charge for each kW of the peak."""
     export_price: float | None = None
     """What a kWh of unused sun earns."""
+    vat: float | None = None
+    """The rate of VAT in percent. The log's amounts are taken to hold it, unless they show not."""
+    session_fee: float | None = None
+    """What a driver pays for each session, before VAT. By default what the amounts show."""
+    idle_fee: float | None = None
+    """What a driver pays for each idle minute after the grace, before VAT."""
+    idle_grace: float | None = None
+    """The idle minutes that are free."""
 
     def __post_init__(self) -> None:
         self._check_model()
@@ -117,6 +129,8 @@ class Assumptions:
             value = getattr(self, name)
             if value is not None and not low <= finite_number(flag(name), value) <= high:
                 raise InputError(f"{flag(name)} must be from {low:g} to {high:g}, not {value:g}")
+        if self.vat is not None and 0 < self.vat < 1:
+            raise InputError(f"--vat is in percent: give {100 * self.vat:g}, not {self.vat:g}")
         for name, most in _LARGEST_COUNTS.items():
             count = getattr(self, name)
             if count is not None:

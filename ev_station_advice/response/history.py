@@ -159,8 +159,8 @@ def _price_column(chooser: ColumnChooser) -> Column:
 
 def _lacks(what: str, header: str, table: Table) -> str:
     return (
-        f"a price history needs a column of {what}, with a header such as {quote(header)}, but "
-        f"has {listing(table.header)}"
+        f"a price history needs a column of {what} under a header such as {quote(header)}, and "
+        f"none of {listing(table.header)} holds any"
     )
 
 

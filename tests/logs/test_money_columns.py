@@ -50,7 +50,7 @@ def test_any_currency_in_any_spelling(tmp_path, header, form, per_kwh, currency)
 
 def test_a_cells_own_unit_comes_before_the_columns(tmp_path):
     cells = [f"£{amount:.2f}" for amount in NET]
-    cells[3] = "85p"
+    cells[3] = "８５p"
     sessions = read(tmp_path, LOG.assign(Cost=cells).to_csv(index=False))
     assert sessions.paid[2:5] == pytest.approx([NET[2], 0.85, NET[4]], abs=0.006)
     in_pence = LOG.assign(**{"Cost (pence)": [f"{6000 * amount / 50:,.0f}" for amount in NET]})

@@ -32,6 +32,7 @@ _NUMBER = re.compile(
 )
 # Before a number, these are the rupiah and the rand. After one, "Rp" is a Swiss cent.
 _LEADING_SIGNS = {"Rp": "IDR", "Rp.": "IDR", "R": "ZAR"}
+_FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－", "0123456789.,-")
 _DIGITS_AND_MARKS = re.compile(r"[0-9][0-9.,]{0,30}")
 _THOUSANDS_GAP = re.compile(r"['’ \xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))")
 # As in "1,234", which is about one or about a thousand.
@@ -163,7 +164,7 @@ def _split(text: str) -> _Parts | None:
         return None
     # Exports write '12 or ="12" to keep a spreadsheet from changing a cell.
     unguarded = text.removeprefix("'").removeprefix("=").strip('"')
-    found = _NUMBER.fullmatch(unguarded)
+    found = _NUMBER.fullmatch(unguarded.translate(_FROM_FULL_WIDTH))
     if not found:
         return None
     scale = float("1" + (found["exponent"] or ""))

@@ -81,6 +81,8 @@ class Played(NamedTuple):
 
     cash_per_year: Floats
     sessions_per_year: Floats
+    energy_kwh_per_year: Floats
+    delay_min_per_year: Floats
     peak_kw: Floats
     grid_limit_kw: float
 
@@ -134,9 +136,11 @@ class CashSimulator:
         more_sessions = played.sessions_per_year - today.sessions_per_year
         todays_cash = today.cash_per_year - extras.per_session * today.sessions_per_year
         gain_if_all_paid = played.cash_per_year - todays_cash + extras.fees * more_sessions
+        more_kwh = played.energy_kwh_per_year - today.energy_kwh_per_year
         return played._replace(
             cash_per_year=today.cash_per_year + extras.paying_share * gain_if_all_paid,
             sessions_per_year=today.sessions_per_year + extras.paying_share * more_sessions,
+            energy_kwh_per_year=today.energy_kwh_per_year + extras.paying_share * more_kwh,
         )
 
     def play_changed(self, **keys: Any) -> Played:
@@ -194,6 +198,8 @@ def _play(player: RulePlayer, prices: Floats | float, surcharges: Floats | float
     return Played(
         cash_per_year=totals["cash"] * episodes_per_year,
         sessions_per_year=totals["admitted"] * episodes_per_year,
+        energy_kwh_per_year=totals["energy_kwh"] * episodes_per_year,
+        delay_min_per_year=totals["delay_min"] * episodes_per_year,
         peak_kw=totals["peak_kw"],
         grid_limit_kw=scenario.grid_limit_kw or math.inf,
     )

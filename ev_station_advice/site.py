@@ -13,6 +13,7 @@ from ev_station_advice.logs import Assumptions, Calibration
 from ev_station_advice.logs.bills.billed import visits_of
 from ev_station_advice.logs.bills.fees import Fees
 from ev_station_advice.logs.options import calibrate_with_options, checked_options
+from ev_station_advice.logs.sessions.opening import LogSource, OpenLog
 from ev_station_advice.logs.tables.currencies import NO_CURRENCY
 from ev_station_advice.logs.today.charges import Charges, with_given_fees
 from ev_station_env.errors import InputError
@@ -67,6 +68,11 @@ class Site:
         return self.calibration if self.is_as_logged else None
 
     @property
+    def is_pooled(self) -> bool:
+        """Whether its log's sessions come from several sites."""
+        return self.calibration is not None and len(self.calibration.sessions.pooled_sites) > 1
+
+    @property
     def times(self) -> Times:
         """How long today's sessions stay and charge."""
         if self.log is None:
@@ -89,7 +95,7 @@ class Site:
 
 
 def load_site(
-    source: ScenarioLike,
+    source: ScenarioLike | OpenLog,
     price: float | None,
     options: Mapping[str, Any],
     overrides: Mapping[str, Any],
@@ -99,19 +105,26 @@ def load_site(
     options = checked_options(options)
     if "wait_cost" in options:
         raise InputError("--wait-cost cannot take effect, as advice is in cash; see --patience")
+    if isinstance(source, OpenLog):
+        return _from_log(source, price, options, overrides, seed)
     if isinstance(source, Scenario | Mapping):
         return _from_scenario(source, price, options, overrides)
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"give the path of a charging log, or a scenario, not a {type(source).__name__}"
         )
-    if source in built_in_names() or os.fspath(source).lower().endswith(".toml"):
+    if names_a_scenario(source):
         return _from_scenario(source, price, options, overrides)
     return _from_log(source, price, options, overrides, seed)
 
 
+def names_a_scenario(source: PathLike) -> bool:
+    """Whether a name or a path is that of a scenario, and not of a log."""
+    return source in built_in_names() or os.fspath(source).lower().endswith(".toml")
+
+
 def _from_log(
-    log: PathLike,
+    log: LogSource,
     price: float | None,
     options: Mapping[str, Any],
     overrides: Mapping[str, Any],

@@ -9,21 +9,32 @@ from typing import Any
 
 from ev_station_advice import assumptions
 from ev_station_advice.actions import ranking
-from ev_station_advice.actions.capacity import capacity_options
+from ev_station_advice.actions.by_model import harm_of
+from ev_station_advice.actions.changes import site_changes
 from ev_station_advice.actions.ladders import Costs
-from ev_station_advice.actions.search import MEASURING_EFFORT, site_actions
 from ev_station_advice.background import compile_ahead, start
 from ev_station_advice.billing import Billing
 from ev_station_advice.cash import Accounting, CashSimulator, todays_price
+from ev_station_advice.logs.sessions.opening import OpenLog
 from ev_station_advice.logs.today.charges import Charges
 from ev_station_advice.optimum import OptimumShares
 from ev_station_advice.pricing import verdict
 from ev_station_advice.pricing.search import best_tariffs
+from ev_station_advice.remedies import apart
 from ev_station_advice.response.choosing import with_response
 from ev_station_advice.response.evidence import Evidence, find_evidence, history_warning
 from ev_station_advice.response.history import PriceHistory, read_price_history
 from ev_station_advice.response.trial import plan_trial
-from ev_station_advice.results import Advice, Case, Gain, PriceResponse, TariffOption, Today, Trust
+from ev_station_advice.results import (
+    Action,
+    Advice,
+    Case,
+    Gain,
+    PriceResponse,
+    TariffOption,
+    Today,
+    Trust,
+)
 from ev_station_advice.sanity import refuse_absurd_gains
 from ev_station_advice.site import Site, load_site
 from ev_station_advice.tariff import PostedTariff, TariffKind
@@ -45,7 +56,7 @@ STAGES = 11  # How often `progress` is called
 
 
 def advise(
-    log_or_scenario: ScenarioLike,
+    log_or_scenario: ScenarioLike | OpenLog,
     price: float | None = None,
     *,
     price_history: PathLike | None = None,
@@ -81,8 +92,8 @@ def advise(
         executor: compiles and solves while the rest of the study runs. Give a process pool to use a
             second core. The result is the same.
         **options: the command's other options, with underscores for hyphens: `site="Riverside"`,
-            `visit_elasticity=1.2` and so on. `where` and `tariff_zone` take a text or a list of
-            them. `column`, `tariff_option` and `solar_option` take a mapping.
+            `visit_elasticity=1.2` and so on. `site`, `where` and `tariff_zone` take a text or a
+            list of them. `column`, `tariff_option` and `solar_option` take a mapping.
 
     Raises:
         InputError: a file or an argument cannot be used. The message names an argument by its
@@ -122,13 +133,19 @@ def advise(
 
 
 def _warnings(site: Site, history: PriceHistory | None) -> tuple[str, ...]:
-    """What casts doubt on today's price."""
+    """What casts doubt on the figures. Each is followed by any options that would settle it."""
     if site.calibration is None:
         return ()
     found = [site.calibration.payments.warning]
     if history is not None:
         found.append(history_warning(site.calibration, history))
-    return tuple(filter(None, found))
+    if site.is_pooled:
+        found.append(
+            f"The log pools {len(site.calibration.sessions.pooled_sites):,} sites. A driver cannot "
+            "use another site's ports, and each site has its own peak, so no advice on ports or "
+            "power is given. Get that for each site with --each-site."
+        )
+    return tuple(filter(None, (part for warning in found if warning for part in apart(warning))))
 
 
 def _cost(flag: str, value: float | None) -> float | None:
@@ -199,22 +216,20 @@ def _study(
     is_worth_posting = verdict.is_worth_posting(chosen.gain_per_year, today)
     is_worth_posting &= not site.charges.may_hold_vat
     trial = None
-    if response.source != "estimated":
+    if response.source != "estimated" and not is_worth_posting:
         simulators = [cash, *sensitivity.at_central_patience()]
         trial = plan_trial(site, today, response, simulators, first_trial_day, seed)
 
     begin("trying changes to the site")
-    actions = site_actions(variants, costs, accounting)
+    changes = site_changes(site, variants, costs, accounting, today)
+    actions = list(changes.actions)
     if is_worth_posting:
-        actions.append(ranking.tariff_action(chosen.gain_per_year))
+        actions.append(_tariff_action(chosen, cash, today))
     elif trial is not None and trial.is_worth_running:
         actions.append(ranking.trial_action(stakes))
     tariff_gains = (ranking.tariff_action(chosen.gain_per_year), ranking.trial_action(stakes))
     refuse_absurd_gains([*tariff_gains, *actions], today, site)
     to_do, not_worth_it = ranking.ranked(actions, verdict.smallest_gain_that_matters(today))
-    capacity = capacity_options(
-        CashSimulator(scenario, accounting, MEASURING_EFFORT), costs, accounting
-    )
 
     begin("testing the advice")
     trust = Trust(
@@ -237,19 +252,28 @@ def _study(
         warnings=(),
         actions=to_do,
         not_worth_it=not_worth_it,
+        withheld=changes.withheld,
         today=today,
         charges=_charges(site),
         options=options,
         recommended=recommended,
         tariff_to_post=chosen.tariff if is_worth_posting else None,
         trial=trial,
-        capacity=capacity,
+        capacity=changes.capacity,
         trust=trust,
         optimum=optimum.optimum,
         rare_long_stays_cut=optimum.rare_long_stays_cut,
         scenario=scenario,
         calibration=site.calibration,
     )
+
+
+def _tariff_action(option: TariffOption, cash: CashSimulator, today: Today) -> Action:
+    before = cash.play()
+    after = cash.play(option.tariff)
+    growth = float(after.sessions_per_year.mean() / before.sessions_per_year.mean()) - 1
+    harm = harm_of(after, before, today)
+    return ranking.tariff_action(option.gain_per_year, growth * today.sessions_per_year, harm)
 
 
 def _charges(site: Site) -> Charges:

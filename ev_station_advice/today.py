@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from baselines import Flat
+from ev_station_advice import energy_bills
 from ev_station_advice.cash import (
     MONTH_HOURS,
     WEEK_HOURS,
@@ -16,6 +15,7 @@ from ev_station_advice.cash import (
 )
 from ev_station_advice.extras import Extras
 from ev_station_advice.logs import Calibration
+from ev_station_advice.logs.today.load import mean_monthly_peak_kw
 from ev_station_advice.results import PeriodToday, Today
 from ev_station_env.arrays import Floats
 from ev_station_env.evaluation import evaluate
@@ -25,7 +25,6 @@ from ev_station_env.seeds import private_seed
 
 _EFFORT = 0.2
 _CARS_KEPT = 100_000  # To see when the energy flows
-_QUARTERS_PER_HOUR = 4
 
 
 def evaluate_today(scenario: Scenario, seed: int) -> Evaluation:
@@ -140,32 +139,17 @@ def _relative_ci95(daily: Floats) -> float:
 
 
 def _energy_cost_per_year(calibration: Calibration) -> float:
-    """Each hour's kWh at that hour's cost. A kWh of sun costs what it would have earned."""
+    """Each hour's kWh at that hour's cost, less what the sun saves."""
     log = calibration.today
     scenario = calibration.scenario
-    table = scenario.timetable
-    if not table.solar_by_day.any():
-        costs = [period.energy_cost_per_kwh for period in scenario.periods]
-        return float(log.energy_kwh_per_year_by_hour @ costs)
-
-    load_kw = log.load_kw.reshape(-1, 24, _QUARTERS_PER_HOUR)
-    bills = []
-    for costs_of_day, sun_kw in zip(table.costs_by_day, table.solar_by_day, strict=True):
-        from_sun_kw = np.minimum(load_kw, sun_kw[:, None]).mean(axis=2)
-        from_sun_kwh = (log.year_weights * from_sun_kw).sum(axis=0)
-        from_grid_kwh = log.energy_kwh_per_year_by_hour - from_sun_kwh
-        bills.append(
-            from_grid_kwh @ costs_of_day + from_sun_kwh.sum() * scenario.export_price_per_kwh
-        )
-    return float(table.day_shares @ bills)
+    savings = energy_bills.sun_savings(scenario, log.load_kw, log.year_weights).sum()
+    return float(log.energy_kwh_per_year_by_hour @ energy_bills.cost_by_hour(scenario) - savings)
 
 
 def logged_peak_kw(calibration: Calibration) -> float:
-    """The mean monthly peak of the draw from the grid. A month is taken to have a dull day."""
+    """The mean monthly peak of the draw from the grid."""
     log = calibration.today
     scenario = calibration.scenario
-    dullest_sun_kw = np.repeat(scenario.timetable.solar_by_day.min(axis=0), _QUARTERS_PER_HOUR)
-    from_grid_share = 1.0
-    if dullest_sun_kw.any() and log.load_kw.any():
-        from_grid_share = max((log.load_kw - dullest_sun_kw).max(), 0) / log.load_kw.max()
-    return float(min(from_grid_share * log.monthly_peak_kw, scenario.grid_limit_kw or np.inf))
+    load_kw = log.load_kw[log.is_recorded]
+    peaks_kw = energy_bills.daily_peaks_kw(scenario, load_kw, scenario.grid_limit_kw)
+    return mean_monthly_peak_kw(peaks_kw, len(calibration.sessions.coverage.weekdays))

@@ -41,20 +41,24 @@ def find_variants(site: Site, seed: int) -> Variants:
     patience_min = assumptions.patience_min(scenario)
     if patience_min is None:
         return Variants(scenario, (), None)
-    less = _LESS_PATIENT
-    if "patience" not in site.options:
-        less = min(less, _SHORT_PATIENCE_MIN / patience_min)
 
     # The arrivals of a site that is always full are its logged starts, with none added.
     nobody_lost = _with_ample_ports(scenario) if site.is_always_full else None
     todays_starts = simulate(nobody_lost or scenario, seed).starts_per_hour
     others = []
-    for factor in (less, _MORE_PATIENT):
+    for factor in patience_factors(site, patience_min):
         refitted, _ = with_unseen_demand(
             _with_patience_times(scenario, factor), todays_starts, seed
         )
         others.append(refitted)
     return Variants(scenario, tuple(others), nobody_lost)
+
+
+def patience_factors(site: Site, patience_min: float) -> tuple[float, float]:
+    """The low and the high case, as multiples of the central patience."""
+    if "patience" in site.options:
+        return _LESS_PATIENT, _MORE_PATIENT
+    return min(_LESS_PATIENT, _SHORT_PATIENCE_MIN / patience_min), _MORE_PATIENT
 
 
 def _with_ample_ports(scenario: Scenario) -> Scenario:

@@ -32,7 +32,13 @@ class LogOptions:
 
     # Which rows
     site: Annotated[
-        _Text, option("NAME", "The site to use, by any part of its name. 'all' pools the sites.")
+        _Texts,
+        option(
+            "NAME", "The site to use, by any part of its name. Repeat it, or give 'all', to pool."
+        ),
+    ] = None
+    speed: Annotated[
+        _Text, option("KIND", "Keep only the rapid chargers, or only the slow ones: rapid or slow.")
     ] = None
     where: Annotated[
         _Texts,

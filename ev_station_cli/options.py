@@ -25,6 +25,15 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeatable."),
 ]
+JobsOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", min=1, help="The number of local processes: by default one for each core."
+    ),
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+]
 SeedOption = Annotated[
     int, typer.Option("--seed", metavar="N", min=0, max=2**32 - 1, help="The random seed.")
 ]
@@ -96,3 +105,9 @@ def recipe_overrides(
     if steps is not None:
         overrides["steps"] = steps
     return overrides
+
+
+def check_executor_choice(jobs: int | None, scheduler: str | None) -> None:
+    """Refuse `--jobs` beside `--scheduler`."""
+    if jobs and scheduler:
+        raise InputError("--jobs counts local processes, and cannot take effect with --scheduler")

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ev_station_advice.actions.by_replay import ByReplay
 from ev_station_advice.actions.ladders import Change, Costs, connection_changes, port_changes
 from ev_station_advice.cash import Accounting, CashSimulator
 from ev_station_advice.results import CapacityGain, CapacityOption
@@ -11,7 +12,7 @@ _CONNECTIONS = (1.25, 0.75)  # As multiples of today's
 
 
 def capacity_options(
-    today: CashSimulator, costs: Costs, accounting: Accounting
+    today: CashSimulator, costs: Costs, accounting: Accounting, replay: ByReplay | None
 ) -> tuple[CapacityOption, ...]:
     """One port more and one fewer, and a larger and a smaller connection if there is a limit."""
     scenario = today.scenario
@@ -26,14 +27,17 @@ def capacity_options(
             ports=change.keys.get("ports", scenario.ports),
             grid_limit_kw=change.keys.get("grid_limit_kw", scenario.grid_limit_kw),
             cost_per_year=change.cost_per_year,
-            today=_gain(change, today),
+            today=_gain(change, today, None if change.draws_drivers else replay),
             twice_the_traffic=_gain(change, twice_the_traffic),
         )
         for change in changes
     )
 
 
-def _gain(change: Change, cash: CashSimulator) -> CapacityGain:
-    gain, ci95 = cash.gain_ci95(cash.play_changed(**change.keys))
+def _gain(change: Change, cash: CashSimulator, replay: ByReplay | None = None) -> CapacityGain:
+    if replay is None:
+        gain, ci95 = cash.gain_ci95(cash.play_changed(**change.keys))
+    else:
+        gain, ci95 = replay.gain_ci95(change)
     net = None if change.cost_per_year is None else gain - change.cost_per_year
     return CapacityGain(gain_per_year=gain, gain_ci95=ci95, net_per_year=net)

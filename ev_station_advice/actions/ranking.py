@@ -2,12 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 
-from ev_station_advice.results import Action, Gain, Stake
+from ev_station_advice.results import Action, Gain, Harm, Stake
 
 
-def tariff_action(gain: Gain) -> Action:
-    """Posting the recommended tariff."""
-    return Action(kind="price", gain_per_year=gain, rests_on="price_response", changes={})
+def tariff_action(gain: Gain, sessions: float = 0.0, harm: Harm | None = None) -> Action:
+    """Posting the recommended tariff, which adds so many sessions a year."""
+    return Action(
+        kind="price",
+        gain_per_year=gain,
+        rests_on="price_response",
+        changes={},
+        sessions_per_year=sessions,
+        harm=harm or Harm(),
+    )
 
 
 def trial_action(stakes: Sequence[Stake]) -> Action:

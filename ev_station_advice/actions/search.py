@@ -1,149 +1,116 @@
-"""The best change of each kind, found on tuning days and measured on others."""
+"""The best change of each kind.
+
+A change that draws no new drivers is judged on the log's own sessions, if there is a log. The model
+judges the others.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from ev_station_advice.actions.ladders import Change, Costs, ladders, storage_ladder
-from ev_station_advice.cash import Accounting, CashSimulator
-from ev_station_advice.results import Action, ActionKind, Gain, RestsOn
-from ev_station_advice.variants import Variants
+from ev_station_advice.actions.by_model import ByModel
+from ev_station_advice.actions.by_replay import ByReplay
+from ev_station_advice.actions.ladders import Change, Costs, Tried, ladders, storage_ladder
+from ev_station_advice.results import Action, ActionKind, Harm
 from ev_station_env.errors import InputError
+from ev_station_env.scenario import Scenario
 
-_TUNING_EFFORT = 0.15
-MEASURING_EFFORT = 0.3
-# Smart charging plans each car from many starts, so it gets fewer days.
-_SMART_CHARGING_EFFORT = 0.04
-# A climb ends after this many steps in a row that gain less than the best so far.
+# A climb ends after this many steps in a row that gain less than the best so far. The steps of a
+# cap are small, and a log's peaks are uneven.
 _MOST_MISSES = 2
+_MOST_MISSES_OF_A_CAP = 4
+# A site that turned away more than this share would not keep the other drivers either.
+_MOST_LOST = 0.5
 # The smallest change is taken that earns this share of the best one's gain. A battery of unknown
 # cost has no best size, so it is the smallest that gets most of what any would.
 _NEARLY_ALL = 0.95
 _MOST = 0.8
+# A looser cap is worth this much of the gain, and more of it if nobody is then lost.
+_NEARLY_ALL_OF_A_CAP = 0.9
 # A battery that shaves the peak is tried behind these shares of the best cap without one.
-_CAPS_WITH_STORAGE = (0.8, 0.6)
-# A gain rests on the log alone if no patience moves it by more than the first share, and if it
-# costs no more than the second share of the sessions.
-_STEADY = 0.15
-_FEW_DRIVERS = 0.05
-# These gain only by serving drivers who now find no port.
-_NEED_LOST_DRIVERS = ("ports", "idle_time")
+_CAPS_WITH_STORAGE = (1.0, 0.8, 0.6)
 
 
-class _Tried(NamedTuple):
-    change: Change
-    net_per_year: float
+@dataclass(frozen=True)
+class Judges:
+    """Those that say what a change would earn, and the sessions that the site has today."""
+
+    model: ByModel
+    replay: ByReplay | None
+    sessions_per_year: float
+
+    def of(self, change: Change) -> ByModel | ByReplay:
+        """The one for this change."""
+        return self.model if self.replay is None or change.draws_drivers else self.replay
 
 
-def site_actions(variants: Variants, costs: Costs, accounting: Accounting) -> list[Action]:
-    """The best action of each kind that applies to the site, whether it gains or not."""
-    scenario = variants.as_busy_as_logged
-    tuning = CashSimulator(scenario, accounting, _TUNING_EFFORT, purpose="tuning")
-    best: dict[ActionKind, list[Change]] = {}
-    for ladder in ladders(scenario, costs, tuning.todays_peak_kw()):
-        for change in _best_step(ladder, tuning):
-            best.setdefault(change.kind, []).append(change)
+def site_actions(
+    scenario: Scenario, costs: Costs, removable: Sequence[int], judges: Judges
+) -> list[Action]:
+    """The best action of each kind that applies to the site, whether it gains or not.
+
+    `removable` are the numbers of ports that may be taken away, in order.
+    """
+    best: dict[ActionKind, list[Tried]] = {}
+    for ladder in ladders(scenario, costs, judges.model.todays_peak_kw(), removable):
+        for step in _best_step(ladder, judges):
+            best.setdefault(step.change.kind, []).append(step)
     cap = best.get("power_cap", [None])[0]
-    best["storage"] = list(_batteries(tuning, costs.storage, cap))
-    changes = [_best_of(found, tuning) for found in best.values() if found]
-    return [_measured(change, variants, accounting) for change in changes]
-
-
-def _net(change: Change, cash: CashSimulator) -> float:
-    gain, _ = cash.gain_ci95(cash.play_changed(**change.keys))
-    return gain - (change.cost_per_year or 0)
-
-
-def _best_of(changes: Sequence[Change], tuning: CashSimulator) -> Change:
-    if len(changes) == 1:
-        return changes[0]
-    return max(changes, key=lambda change: _net(change, tuning))
+    best["storage"] = list(_batteries(scenario, costs.storage, cap, judges))
+    changes = [max(found, key=lambda each: each.net).change for found in best.values() if found]
+    return [judges.of(change).measured(change) for change in changes]
 
 
 def _best_step(
-    ladder: Sequence[Change], tuning: CashSimulator, enough: float = _NEARLY_ALL
-) -> list[Change]:
+    ladder: Sequence[Change], judges: Judges, enough: float = _NEARLY_ALL
+) -> list[Tried]:
     """The lowest step that gains nearly as much as any, in a list. No step gives an empty one."""
-    if len(ladder) <= 1:
-        return list(ladder)
-    tried = list(_climb(ladder, tuning))
+    if len(ladder) == 1 and ladder[0].kind in ("smart_charging", "idle_time"):
+        return [Tried(ladder[0], 0.0, Harm())]  # There is nothing to compare it with.
+    tried = list(_climb(ladder, judges))
     if not tried:
         return []
-    best = max(each.net_per_year for each in tried)
-    wanted = enough * best if best > 0 else best
-    return [next(each.change for each in tried if each.net_per_year >= wanted)]
+    best = max(each.net for each in tried)
+    if best <= 0:
+        return [next(each for each in tried if each.net == best)]
+    if ladder[0].kind == "power_cap":
+        sparing = [each for each in tried if each.harm.loses_nobody and each.net >= _MOST * best]
+        if sparing:
+            return [max(sparing, key=lambda each: each.net)]
+        enough = _NEARLY_ALL_OF_A_CAP
+    return [next(each for each in tried if each.net >= enough * best)]
 
 
-def _climb(ladder: Iterable[Change], tuning: CashSimulator) -> Iterator[_Tried]:
+def _climb(ladder: Iterable[Change], judges: Judges) -> Iterator[Tried]:
     best = float("-inf")
     misses = 0
     for change in ladder:
         try:
-            net = _net(change, tuning)
+            tried = judges.of(change).tried(change)
         except InputError:  # So low a limit that one charge would take weeks
             return
-        yield _Tried(change, net)
-        misses = 0 if net > best else misses + 1
-        best = max(best, net)
-        if misses == _MOST_MISSES:
+        if tried.harm.sessions_lost_per_year > _MOST_LOST * judges.sessions_per_year:
+            return
+        yield tried
+        misses = 0 if tried.net > best else misses + 1
+        best = max(best, tried.net)
+        if misses == (_MOST_MISSES_OF_A_CAP if change.kind == "power_cap" else _MOST_MISSES):
             return
 
 
-def _batteries(tuning: CashSimulator, cost: float | None, cap: Change | None) -> Iterator[Change]:
+def _batteries(
+    scenario: Scenario, cost: float | None, cap: Tried | None, judges: Judges
+) -> Iterator[Tried]:
     """The best battery behind the site's limit and, if its cost is known, behind lower caps."""
-    scenario = tuning.scenario
     if scenario.grid_limit_kw is not None:
         ladder = storage_ladder(scenario, scenario.grid_limit_kw, cost)
-        yield from _best_step(ladder, tuning, _MOST if cost is None else _NEARLY_ALL)
+        yield from _best_step(ladder, judges, _MOST if cost is None else _NEARLY_ALL)
     if cap is None or cost is None:
         return
     for share in _CAPS_WITH_STORAGE:
-        ladder = storage_ladder(scenario, max(round(share * cap.keys["grid_limit_kw"]), 1), cost)
-        for battery in _best_step(ladder, tuning):
-            # Otherwise the battery would take the credit for what the cap earns alone.
-            if _net(battery, tuning) > max(_net(cap, tuning), 0):
+        limit_kw = max(round(share * cap.change.keys["grid_limit_kw"]), 1)
+        for battery in _best_step(storage_ladder(scenario, limit_kw, cost), judges):
+            # Otherwise the battery would take the credit for what a cap earns alone.
+            alone = Change("power_cap", {"grid_limit_kw": limit_kw})
+            nets_alone = [each.net for each in _climb([alone], judges)]
+            if battery.net > max(cap.net, *nets_alone, 0):
                 yield battery
-
-
-def _measured(change: Change, variants: Variants, accounting: Accounting) -> Action:
-    effort = _SMART_CHARGING_EFFORT if change.kind == "smart_charging" else MEASURING_EFFORT
-    scenario = variants.as_busy_as_logged
-    cash = CashSimulator(scenario, accounting, effort)
-    after = cash.play_changed(**change.keys)
-    central = _net(change, cash)
-    sites = [each for each in (variants.central, *variants.others) if each is not scenario]
-    others = [_net(change, CashSimulator(each, accounting, effort)) for each in sites]
-    sessions = float(after.sessions_per_year.mean() - cash.play().sessions_per_year.mean())
-
-    has_fewer_ports = change.keys.get("ports", cash.scenario.ports) < cash.scenario.ports
-    if (
-        variants.nobody_lost is not None
-        and change.kind in _NEED_LOST_DRIVERS
-        and not has_fewer_ports
-    ):
-        # The log shows no driver who found no port, so none is counted on.
-        others.append(central)
-        central = 0 - (change.cost_per_year or 0.0)
-        sessions = 0.0
-    if change.kind == "idle_time":
-        others.append(0.0)  # Nobody may move their car.
-    gain = Gain.spanning(central, others)
-    loses_drivers = sessions < -_FEW_DRIVERS * cash.play().sessions_per_year.mean()
-    rests_on = _rests_on(change, gain, loses_drivers) if variants.others else "log"
-    return Action(
-        kind=change.kind,
-        gain_per_year=gain,
-        rests_on=rests_on,
-        changes=change.keys,
-        cost_per_year=change.cost_per_year,
-        peak_kw=cash.peak_kw(after) if cash.scenario.demand_charge_per_kw_month else None,
-        sessions_per_year=sessions,
-    )
-
-
-def _rests_on(change: Change, gain: Gain, loses_drivers: bool) -> RestsOn:
-    """Only a change in when the power is drawn can do without drivers whom the log never saw."""
-    if loses_drivers:
-        return "patience"
-    moves_power = change.kind in ("power_cap", "smart_charging") or (change.cost_per_year or 0) < 0
-    furthest = max(gain.high - gain.central, gain.central - gain.low)
-    return "log" if moves_power and furthest <= _STEADY * abs(gain.central) else "patience"

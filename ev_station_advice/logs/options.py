@@ -7,8 +7,8 @@ from typing import Any
 
 from ev_station_advice.logs.assumptions import Assumptions
 from ev_station_advice.logs.fitting.calibration import Calibration, calibrate
+from ev_station_advice.logs.sessions.opening import LogSource
 from ev_station_env.errors import InputError, suggest
-from ev_station_env.files import PathLike
 from ev_station_env.scenario.log_settings import LogSettings, TariffSettings
 
 _ASSUMPTIONS = {field.name for field in fields(Assumptions)} - {"price", "model"}
@@ -45,21 +45,31 @@ def _checked(name: str, value: Any) -> Any:
     return value
 
 
+def assumptions_of(given: Mapping[str, Any], price: float | None, model: str) -> Assumptions:
+    """From options that are checked."""
+    assumed = {name: value for name, value in given.items() if name in _ASSUMPTIONS}
+    return Assumptions(price=price, model=model, **assumed)
+
+
+def settings_of(given: Mapping[str, Any]) -> LogSettings:
+    """From options that are checked."""
+    settings = {name: value for name, value in given.items() if name in _SETTINGS}
+    return LogSettings.from_options(**settings, columns=given.get("column"))
+
+
 def calibrate_with_options(
-    log: PathLike, options: Mapping[str, Any], *, price: float | None, model: str, seed: int
+    log: LogSource, options: Mapping[str, Any], *, price: float | None, model: str, seed: int
 ) -> Calibration:
     """Hand each option to the argument of `calibrate` that it belongs to."""
     given = checked_options(options)
-    assumed = {name: value for name, value in given.items() if name in _ASSUMPTIONS}
-    settings = {name: value for name, value in given.items() if name in _SETTINGS}
     tariff_options = given.get("tariff_option", {})
     if "zones" in tariff_options:
         raise InputError("--tariff-option has no key zones; choose one with --tariff-zone NAME")
     zones = given.get("tariff_zone")
     return calibrate(
         log,
-        Assumptions(price=price, model=model, **assumed),
-        LogSettings.from_options(**settings, columns=given.get("column")),
+        assumptions_of(given, price, model),
+        settings_of(given),
         since=given.get("since"),
         until=given.get("until"),
         tariff=given.get("tariff"),

@@ -15,7 +15,13 @@ from ev_station_env.scenario.log_settings import LogSettings
 from ev_station_env.scenario.validation import clock_min
 
 # Rows that the user chose to leave out need no warning.
-_CHOSEN = {"other site", "filtered out", "outside the dates", "other day of the week"}
+_CHOSEN = {
+    "other site",
+    "other speed",
+    "filtered out",
+    "outside the dates",
+    "other day of the week",
+}
 
 
 def load_replay(

@@ -114,7 +114,7 @@ def history_warning(calibration: Calibration, history: PriceHistory) -> str | No
         return None
     window = calibration.window
     return (
-        f"By --price-history, drivers paid {mean:.3g} a kWh on average from {window.first_date} to "
-        f"{window.last_date}, but the figures take those days to be at {today:g}. Check --price, "
-        "or choose days at that price with --since."
+        f"By the history of prices, drivers paid {mean:.3g} a kWh on average from "
+        f"{window.first_date} to {window.last_date}, but the figures take those days to be at "
+        f"{today:g}. Check --price, or choose days at that price with --since."
     )

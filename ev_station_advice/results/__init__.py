@@ -4,7 +4,7 @@ A name that ends in `ci95` is the half-width of a 95% interval. Unless it says o
 the noise of the simulation alone, and no doubt about the assumptions.
 """
 
-from ev_station_advice.results.actions import Action, ActionKind, RestsOn
+from ev_station_advice.results.actions import Action, ActionKind, Harm, RestsOn
 from ev_station_advice.results.advice import Advice
 from ev_station_advice.results.gain import Gain
 from ev_station_advice.results.options import CapacityGain, CapacityOption, TariffOption
@@ -20,6 +20,7 @@ __all__ = [
     "CapacityOption",
     "Case",
     "Gain",
+    "Harm",
     "HeldOut",
     "Measurement",
     "PeriodToday",

@@ -29,6 +29,7 @@ class Advice:
         warnings: sentences to read first, as where the amounts paid contradict the price.
         actions: the things to do that can matter at this site, from the largest central gain.
         not_worth_it: the best action of each other kind that was tried.
+        withheld: sentences on the advice that the log cannot support, such as removing ports.
         today: the site at today's price.
         charges: today's fees, time bands and VAT. Every tariff below keeps those fees.
         options: the best tariff of each kind: "one_price", "time_of_use" (up to three time bands)
@@ -37,8 +38,9 @@ class Advice:
             one's gain. That gain may be too small or too doubtful to act on.
         tariff_to_post: the recommended tariff if it gains under every assumption and by enough to
             matter. None means that today's price should stay.
-        trial: a schedule that would measure the response to price, unless the log already has.
-        capacity: what other ports and grid connections would earn.
+        trial: a schedule that would measure the response to price, unless the log already has or
+            a new tariff is advised.
+        capacity: what other ports and grid connections would earn. Pooled sites have none.
         trust: the assumptions, and how much rests on them.
         optimum: the most that any pricing could earn on the model, or an upper bound on it.
         rare_long_stays_cut: whether a few very long stays were shortened for the optimum, and for
@@ -50,6 +52,7 @@ class Advice:
     warnings: tuple[str, ...]
     actions: tuple[Action, ...]
     not_worth_it: tuple[Action, ...] = field(repr=False)
+    withheld: tuple[str, ...] = ()
     today: Today
     charges: Charges = field(default_factory=Charges)
     options: Mapping[TariffKind, TariffOption]
@@ -76,6 +79,7 @@ class Advice:
             "warnings": list(self.warnings),
             "actions": _as_json(self.actions),
             "not_worth_it": _as_json(self.not_worth_it),
+            "withheld": list(self.withheld),
             "today": _as_json(self.today),
             "charges": self.charges.to_dict(),
             "options": {kind: _option_as_json(option) for kind, option in self.options.items()},

@@ -9,7 +9,8 @@ class Gain:
     """The cash that a change adds to today's.
 
     Attributes:
-        low: under the worst of the assumptions that were tried.
+        low: under the worst of the assumptions that were tried. For a replay, it is the low end of
+            the 95% interval that the log's weeks give under that assumption.
         central: under the central ones.
         high: under the best.
     """

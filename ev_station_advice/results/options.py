@@ -30,7 +30,7 @@ class CapacityGain:
 
     Attributes:
         gain_per_year: the change in cash, before the capacity's own cost.
-        gain_ci95: the half-width of its interval.
+        gain_ci95: the half-width of its interval. For a replay, that comes from the log's weeks.
         net_per_year: the gain less that cost, if a cost was given.
     """
 

@@ -2,11 +2,12 @@
 
 from ev_station_advice import Advice
 from ev_station_advice.logs.tables.text import counted
-from ev_station_advice.results import Action
+from ev_station_advice.results import Action, Harm
 from ev_station_cli.advice.figures import (
     amount,
     has_range,
     money,
+    percent,
     size,
     span,
     tariff_text,
@@ -20,9 +21,8 @@ _UNITS = {
     "connection": ("kW", "--grid-cost"),
     "storage": ("kWh", "--storage-cost"),
 }
-# A change in the sessions is worth a mention from this share of today's.
+# More sessions are worth a mention from this share of today's.
 _NOTABLE_SESSIONS = 0.005
-_NOTABLE_LOSS = 0.02  # The same for the first sentence
 
 
 def is_trial(action: Action, advice: Advice) -> bool:
@@ -46,7 +46,9 @@ def title(action: Action, advice: Advice) -> str:
             return _price_title(advice)
         case "ports":
             added = round(_added(action, advice))
-            return f"{'Add' if added > 0 else 'Remove'} {counted(abs(added), 'port')}"
+            if added < 0:
+                return f"Remove {counted(-added, 'port')} of the {advice.scenario.ports:,}"
+            return f"Add {counted(added, 'port')}"
         case "connection":
             verb = "Raise" if _added(action, advice) > 0 else "Lower"
             today_kw = size(advice.scenario.grid_limit_kw or 0)
@@ -111,7 +113,7 @@ def basis(action: Action, advice: Advice) -> str:
         return (
             "drivers whom the log cannot show"
             if is_unknown(action, advice)
-            else "drivers' patience"
+            else f"{'the log and ' if action.method == 'replay' else ''}drivers' patience"
         )
     return "the log alone" if advice.today.source == "log" else "the scenario alone"
 
@@ -133,15 +135,66 @@ def sentence(action: Action, advice: Advice) -> str:
         )
     about = "at most" if action.kind == "idle_time" else "about"
     after_cost = " after its cost" if (action.cost_per_year or 0) > 0 else ""
-    lost_share = -action.sessions_per_year / (advice.today.sessions_per_year or 1)
-    loss = (
-        f", though it loses {lost_share:.0%} of the sessions" if lost_share >= _NOTABLE_LOSS else ""
-    )
-    return (
-        f"{order}: that would add {about} {money(gain.central, advice)} a year{before_cost}"
-        f"{after_cost}{f' ({span(gain)})' if has_range(gain) else ''}{loss}. "
-        f"It rests on {basis(action, advice)}."
-    )
+    spread = f" ({span(gain)})" if has_range(gain) else ""
+    added = f"{about} {money(gain.central, advice)} a year{before_cost}{after_cost}{spread}"
+    parts = [
+        f"{order}: that would add {added}.",
+        harm_text(action, advice),
+        f"It rests on {basis(action, advice)}.",
+    ]
+    return " ".join(filter(None, parts))
+
+
+def harm_text(action: Action, advice: Advice) -> str:
+    """What it costs drivers. It is empty for an action that can only serve more of them."""
+    harm = action.harm
+    parts = []
+    if not harm.loses_nobody:
+        share = percent(harm.sessions_lost_per_year / advice.today.sessions_per_year)
+        sessions = counted(round(float(f"{harm.sessions_lost_per_year:.3g}")), "session")
+        energy = amount(harm.energy_lost_kwh_per_year)
+        parts.append(f"It loses about {sessions} a year ({share}), and {energy} kWh.")
+    elif harm.energy_lost_kwh_per_year > _NOTABLE_SESSIONS * advice.today.energy_kwh_per_year:
+        parts.append(f"Drivers buy about {amount(harm.energy_lost_kwh_per_year)} kWh less a year.")
+    if harm.minutes_added_per_year >= 1:
+        parts.append(_delay_text(harm))
+    if not parts and action.method == "replay":
+        return "No driver is lost or delayed."
+    return " ".join(parts)
+
+
+def _delay_text(harm: Harm) -> str:
+    minutes = harm.minutes_added_per_year
+    if not harm.sessions_delayed_per_year or harm.sessions_delayed_per_year < 1:
+        return f"Drivers wait {amount(minutes)} minutes more in a year."
+    each_min = size(minutes / harm.sessions_delayed_per_year)
+    sessions = amount(harm.sessions_delayed_per_year)
+    return f"About {sessions} sessions a year take longer, by {each_min} minutes on average."
+
+
+def in_brief(action: Action, advice: Advice) -> dict[str, str | bool]:
+    """For a table of many sites. `is_counted` says whether its gain may go into a total."""
+    is_open = is_trial(action, advice) or is_unknown(action, advice) or action.kind == "idle_time"
+    return {
+        "title": title(action, advice),
+        "harm": harm_text(action, advice),
+        "gain": gain_text(action, advice),
+        "range": range_text(action),
+        "is_counted": not (is_open or _lacks_its_cost(action)),
+    }
+
+
+def range_text(action: Action) -> str:
+    """For a table."""
+    return span(action.gain_per_year) if has_range(action.gain_per_year) else "about the same"
+
+
+def cost_remedy(action: Action) -> str:
+    """The option that would find its best size. It is empty if that is known."""
+    if not _lacks_its_cost(action):
+        return ""
+    unit, flag = _UNITS[action.kind]
+    return f"Give what a {unit} costs a year with {flag}, to find the best size."
 
 
 def details(action: Action, advice: Advice) -> str:
@@ -151,14 +204,12 @@ def details(action: Action, advice: Advice) -> str:
     if action.peak_kw is not None and size(action.peak_kw) != size(today.monthly_peak_kw or 0):
         before_kw = size(today.monthly_peak_kw or 0)
         parts.append(f"The monthly peak goes from {before_kw} to {size(action.peak_kw)} kW.")
-    if abs(action.sessions_per_year) >= _NOTABLE_SESSIONS * today.sessions_per_year:
-        more_or_fewer = "more" if action.sessions_per_year > 0 else "fewer"
-        sessions = amount(abs(action.sessions_per_year))
-        parts.append(f"The site has about {sessions} {more_or_fewer} sessions a year.")
+    if action.sessions_per_year >= _NOTABLE_SESSIONS * today.sessions_per_year:
+        parts.append(f"The site has about {amount(action.sessions_per_year)} more sessions a year.")
     if _lacks_its_cost(action) and action.gain_per_year.central > 0:
-        unit, flag = _UNITS[action.kind]
+        unit, _ = _UNITS[action.kind]
         most = money(action.gain_per_year.central / _added(action, advice), advice)
-        parts.append(f"It pays if a {unit} costs under {most} a year; {flag} finds the best size.")
+        parts.append(f"It pays if a {unit} costs under {most} a year.")
     elif action.cost_per_year:
         verb = "costs" if action.cost_per_year > 0 else "saves"
         parts.append(

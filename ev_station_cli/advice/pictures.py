@@ -1,7 +1,7 @@
 """The pictures on the advice's page."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -59,19 +59,24 @@ def draw_weeks(window: Window) -> Figure:
 
 
 @styled()
-def draw_load(log: LogToday, limits_kw: Mapping[str, float]) -> Figure:
-    """The power that cars drew on a mean day and on the day of the peak, under named limits."""
-    figure, ((axes,),) = subplots(size=(9, 2.8))
+def draw_load(
+    log: LogToday, after_kw: Sequence[float] | None, limits_kw: Mapping[str, float]
+) -> Figure:
+    """The power of a mean day, of the day of the peak, and of that day after the first action."""
+    figure, ((axes,),) = subplots(size=(9, 3.1))
     edges_h = np.linspace(0, 24, log.load_kw.shape[1] + 1)
-    peak_day = int(log.load_kw.max(axis=1).argmax())
+    peak_day = log.peak_day
     mean_kw = log.load_kw[log.load_kw.any(axis=1)].mean(axis=0)
     axes.stairs(mean_kw, edges_h, fill=True, color=SKY, label="a mean day with sessions")
     name = f"the day of the peak, {iso_date(log.first_day + peak_day)}"
     axes.stairs(log.load_kw[peak_day], edges_h, color=BLUE, linewidth=1.5, label=name)
+    if after_kw is not None:
+        name = "that day, after the first action"
+        axes.stairs(after_kw, edges_h, color=ORANGE, linewidth=1.8, label=name)
     for (name, kw), color in zip(limits_kw.items(), (RED, INK), strict=False):
         axes.axhline(kw, color=color, linestyle="--", linewidth=1.3, label=name)
-    _by_hour(axes, "Power drawn by the cars, kW")
-    figure.legend(loc="outside lower center", ncols=2 + len(limits_kw))
+    _by_hour(axes, "Power drawn, kW")
+    figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 

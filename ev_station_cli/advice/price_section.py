@@ -11,7 +11,6 @@ from ev_station_cli.advice.figures import (
     yearly_unit,
 )
 from ev_station_cli.advice.pictures import draw_gains
-from ev_station_cli.number_text import percent
 from ev_station_cli.plots.plotting import to_png
 from ev_station_cli.reports.pages import Block, Notes, Picture, Section, Table
 
@@ -34,8 +33,8 @@ def price_section(advice: Advice) -> Section:
 
 def _trial_notes(first_date: str) -> list[str]:
     return [
-        f"The schedule begins on {first_date}, and --trial-start chooses another date. Change the "
-        "price at midnight, and show only that day's price to drivers.",
+        f"The schedule begins on {first_date}. Change the price at midnight, and show only that "
+        "day's price to drivers.",
         *price_words.TRIAL_CAUTIONS,
     ]
 
@@ -65,18 +64,8 @@ def _tariff_table(advice: Advice) -> Table:
         gain = option.gain_per_year
         gains = [amount(each, "+") for each in (gain.low, gain.central, gain.high)]
         rows.append([TARIFF_NAMES[kind], tariff_text(option.tariff, advice.charges), *gains])
-    if _has_shares(advice):
-        whole = "optimum" if advice.optimum.kind == "solved" else "upper bound"
-        columns.append(f"share of the {whole}")
-        shares = [option.share_of_optimum for option in advice.options.values()]
-        for row, share in zip(rows, [advice.today.share_of_optimum, *shares], strict=True):
-            row.append(percent(share))
     title = f"The best tariff of each kind, and its gain over today in {yearly_unit(advice)}"
     return Table(title, columns, rows, text_columns=2)
-
-
-def _has_shares(advice: Advice) -> bool:
-    return advice.today.share_of_optimum is not None
 
 
 def _tariff_notes(advice: Advice) -> Notes:
@@ -98,8 +87,6 @@ def _tariff_notes(advice: Advice) -> Notes:
             f"The central gains take an elasticity of {found.elasticity:.2f}. That is an "
             "assumption, so a small central gain is no evidence that today's price is right."
         )
-    if _has_shares(advice):
-        notes.append(_optimum_note(advice))
     prices = [band.price for option in advice.options.values() for band in option.tariff.bands]
     low, high = advice.scenario.price_range
     if min(prices) < low + _CENT or max(prices) > high - _CENT:
@@ -108,17 +95,3 @@ def _tariff_notes(advice: Advice) -> Notes:
             "One beyond it might earn more, but only a trial of such prices could tell."
         )
     return Notes(notes)
-
-
-def _optimum_note(advice: Advice) -> str:
-    optimum = advice.optimum
-    parts = ["The optimum is the most that any pricing could earn, with a new price for every car."]
-    if optimum.reason:
-        parts.append(f"Here we know only an upper bound on it, because {optimum.reason}.")
-    relative_error = optimum.error_per_hour / (optimum.profit_per_hour or 1)
-    parts.append(f"It is good to about {relative_error:.1%}.")
-    if advice.charges.fees:
-        parts.append("It and the shares of it leave out the fees.")
-    if advice.rare_long_stays_cut:
-        parts.append("For these shares, the rare very long stays are cut short.")
-    return " ".join(parts)

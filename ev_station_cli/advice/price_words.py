@@ -146,6 +146,11 @@ def stakes(advice: Advice) -> str:
 def trial(advice: Advice) -> str:
     """The trial's plan, how sure it would make us, and what it could cost."""
     plan = advice.trial
+    if advice.tariff_to_post is not None:
+        return (
+            "No trial is planned, since the new tariff gains at both ends of that range. The weeks "
+            "before and after you post it may show more."
+        )
     if plan is None:
         return "The range of prices leaves no room for a trial."
     if not plan.is_worth_running:
@@ -157,8 +162,7 @@ def trial(advice: Advice) -> str:
         f"To find out, post the prices in trial.csv: {posted(plan.low_price, advice)} or "
         f"{posted(plan.high_price, advice)}, by the day and in random order, for {plan.weeks} "
         f"weeks. That would measure the elasticity to about ± {plan.elasticity_ci95:.2f}, and "
-        f"{_trial_cost(plan, advice)}. Then run advise on the new log, with --price-history and "
-        "that file."
+        f"{_trial_cost(plan, advice)}."
     )
 
 

@@ -23,14 +23,21 @@ def summary(advice: Advice) -> list[str]:
         paragraphs.append(verdict(advice))
     elif not has_price_action(advice):
         paragraphs.append(price_words.keep(advice))
-    paragraphs.append(f"{today(advice)} {queues(advice)}")
+    paragraphs += advice.withheld if weighs_ports(advice) else ()
+    paragraphs.append(f"{today(advice)} {queues(advice)}" if advice.capacity else today(advice))
     if advice.trust.price_response.source == "estimated":
         return [*paragraphs, price_words.response(advice)]
-    return [
-        *paragraphs,
-        f"{price_words.response(advice)} {price_words.stakes(advice)}",
-        price_words.trial(advice),
-    ]
+    paragraphs.append(f"{price_words.response(advice)} {price_words.stakes(advice)}")
+    trial = price_words.trial(advice)
+    if advice.trial is not None and advice.trial.is_worth_running:
+        trial += " Then run advise on the new log, with --price-history and that file."
+    return [*paragraphs, trial]
+
+
+def weighs_ports(advice: Advice) -> bool:
+    """Whether a port's cost was given. Without one, no removal is tried."""
+    others = [option for option in advice.capacity if option.ports != advice.scenario.ports]
+    return any(option.cost_per_year is not None for option in others)
 
 
 def has_price_action(advice: Advice) -> bool:
@@ -42,6 +49,8 @@ def verdict(advice: Advice) -> str:
     """The first thing to do, or that there is none."""
     if advice.actions:
         return action_words.sentence(advice.actions[0], advice)
+    if not advice.capacity:  # No change to the site was tried.
+        return price_words.keep(advice)
     return f"{price_words.keep(advice)} No change to the site would add 1% to its margin."
 
 
@@ -54,7 +63,7 @@ def today(advice: Advice) -> str:
         source = f"Going by the log from {window.first_date} to {window.last_date}"
     assumed = ""
     if now.is_energy_cost_assumed:
-        assumed = " That assumes that energy costs you a third of the price (--energy-cost)."
+        assumed = " That assumes that energy costs you a third of the price."
     fees = f" plus {joined(advice.charges.fees.in_words())}" if advice.charges.fees else ""
     return (
         f"{source}, at {price_text(now.price)} a kWh{fees}, the site's margin is "

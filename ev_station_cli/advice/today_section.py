@@ -1,22 +1,20 @@
 """The page's sections on the site today, and on how its files were read."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from ev_station_advice import Advice
-from ev_station_advice.logs import Calibration
 from ev_station_advice.logs.bills.fees import price_text
 from ev_station_advice.logs.tables.currencies import NO_CURRENCY
 from ev_station_advice.logs.tables.text import joined
-from ev_station_cli.advice import sentences
+from ev_station_advice.logs.today.figures import LogToday
+from ev_station_advice.remedies import apart
+from ev_station_advice.results import Action
+from ev_station_cli.advice import action_words, sentences
 from ev_station_cli.advice.figures import (
     percent,
     size,
 )
 from ev_station_cli.advice.pictures import draw_day, draw_load, draw_weeks
 from ev_station_cli.plots.plotting import to_png
-from ev_station_cli.reports.calibration_report import solar_summary
-from ev_station_cli.reports.pages import Block, Folded, Notes, Picture, Section, Table
+from ev_station_cli.reports.pages import Block, Notes, Picture, Section, Table
 
 
 def today_section(advice: Advice) -> Section:
@@ -25,28 +23,41 @@ def today_section(advice: Advice) -> Section:
     calibration = advice.calibration
     if calibration is not None:
         alt = "The log's sessions in each week, with the weeks that stand for today marked"
-        blocks.append(
-            Picture(to_png(draw_weeks(calibration.window)), alt, calibration.window.reason)
-        )
+        reason, _ = apart(calibration.window.reason)
+        blocks.append(Picture(to_png(draw_weeks(calibration.window)), alt, reason))
     blocks += [_sums(advice), Notes(_notes(advice))]
     has_power = advice.scenario.demand_charge_per_kw_month or advice.scenario.grid_limit_kw
-    if calibration is not None and has_power:
-        load = draw_load(calibration.today, _limits_kw(advice))
-        caption = "The log gives no power, so each charge is spread evenly over its time."
-        blocks.append(Picture(to_png(load), "The power drawn through the day", caption))
-    blocks.append(sentences.queues(advice))
-    blocks.append(Picture(to_png(draw_day(advice)), "Sessions and lost drivers through a mean day"))
+    if calibration is not None and has_power and not _has_replayed_first(advice):
+        blocks.append(_load_picture(advice, calibration.today, None))
+    if advice.capacity:  # Pooled sites have no queue in common.
+        alt = "Sessions and lost drivers through a mean day"
+        blocks += [sentences.queues(advice), Picture(to_png(draw_day(advice)), alt)]
     return Section("Today", blocks)
 
 
-def _limits_kw(advice: Advice) -> dict[str, float]:
+def first_action_picture(advice: Advice) -> list[Block]:
+    """The day of the peak with and without the first action, if that was replayed. Or nothing."""
+    if advice.calibration is None or not _has_replayed_first(advice):
+        return []
+    return [_load_picture(advice, advice.calibration.today, advice.actions[0])]
+
+
+def _has_replayed_first(advice: Advice) -> bool:
+    return bool(advice.actions) and advice.actions[0].peak_day_kw is not None
+
+
+def _load_picture(advice: Advice, log: LogToday, action: Action | None) -> Picture:
     limits_kw = {}
+    if action is not None and "grid_limit_kw" in action.changes:
+        limit_kw = action.changes["grid_limit_kw"]
+        limits_kw[f"its limit, {size(limit_kw)} kW"] = limit_kw
     if advice.scenario.grid_limit_kw:
-        limits_kw["the connection"] = advice.scenario.grid_limit_kw
-    for action in advice.actions:
-        if action.kind == "power_cap":
-            limits_kw["the cap advised"] = action.changes["grid_limit_kw"]
-    return limits_kw
+        limits_kw["today's connection"] = advice.scenario.grid_limit_kw
+    caption = "The log gives no power, so each charge is spread evenly over its time."
+    if action is not None:
+        caption = f"The first action: {action_words.title(action, advice)}. {caption}"
+    figure = draw_load(log, action.peak_day_kw if action else None, limits_kw)
+    return Picture(to_png(figure), "The power drawn through the day", caption)
 
 
 def _sums(advice: Advice) -> Table:
@@ -84,19 +95,25 @@ def _sums(advice: Advice) -> Table:
     return Table(title, ["", "worked out as", "a year"], cells, text_columns=2)
 
 
+def _ports(count: int) -> str:
+    return "The one port was" if count == 1 else f"All {count:,} ports were"
+
+
 def _notes(advice: Advice) -> list[str]:
     calibration = advice.calibration
     if calibration is None:
         return []
     if advice.today.source == "model":
-        return ["--set changed the site, so these figures are the model's and not the log's."]
+        return [
+            "The site was changed for this study, so these figures are the model's and not the log's."
+        ]
     log = calibration.today
     notes = [
         f"The year has {log.days_per_year:.0f} days, and each day of the week counts as often as "
         "it comes. A short log misses the seasons.",
-        f"The highest quarter-hour drew {size(log.peak_kw)} kW. All {log.ports} ports were taken "
-        f"for {percent(log.full_share)} of the time, and at some time on "
-        f"{percent(log.full_days_share)} of the days.",
+        f"The highest quarter-hour drew {size(log.peak_kw)} kW. "
+        f"{_ports(log.ports)} taken for {percent(log.full_share)} of the time, and at some "
+        f"time on {percent(log.full_days_share)} of the days.",
     ]
     if log.idle_share is not None:
         notes.append(f"Cars stood idle for {log.idle_share:.0%} of the time that they held a port.")
@@ -109,36 +126,7 @@ def _notes(advice: Advice) -> list[str]:
         notes.append("No session in those weeks failed or sold nothing.")
     if calibration.payments.kind != "none":
         notes.append(calibration.payments.summary)
-    return [*notes, *log.cautions]
-
-
-def reading_section(calibration: Calibration) -> Section:
-    """The columns, units and clocks that were chosen, the rows left out, and the assumptions."""
-    found = calibration.to_dict()
-    first_day, _ = found["first_start"].split()
-    last_day, _ = found["last_start"].split()
-    blocks: list[Block] = [
-        f"The log has {found['sessions_used']:,} sessions from {first_day} to {last_day}."
-    ]
-    said = {calibration.payments.warning, calibration.window.reason, *calibration.today.cautions}
-    notes = [note for note in calibration.notes if note not in said]
-    if notes:
-        blocks.append(Notes(notes))
-    blocks.append(_reading("The log", found, found["sessions_skipped"]))
-    if tariff := found["tariff"]:
-        name = "The file of energy costs"
-        if tariff["first_date"]:
-            name += f": {tariff['first_date']} to {tariff['last_date']}, taken to stand for a year"
-        blocks.append(_reading(name, tariff, tariff["prices_skipped"]))
-    if solar := found["solar"]:
-        name = f"The solar file: {solar_summary(solar)}"
-        blocks.append(_reading(name, solar, solar["rows_skipped"]))
-    blocks.append(Folded("What was assumed", [Notes(calibration.assumptions)]))
-    return Section("What was read", blocks)
-
-
-def _reading(name: str, found: Mapping[str, Any], skipped: Mapping[str, int]) -> Folded:
-    rows = [[f"column of the {role}", column] for role, column in found["columns"].items()]
-    rows += [[what, choice] for what, choice in found["read_as"].items()]
-    rows += [[f"rows left out: {reason}", f"{count:,}"] for reason, count in skipped.items()]
-    return Folded(name, [Table("", ["", "read as"], rows, text_columns=2)])
+    said = {calibration.payments.warning, calibration.window.reason}
+    remarks = dict.fromkeys([*log.cautions, *calibration.notes])
+    findings = [apart(remark)[0] for remark in remarks if remark not in said]
+    return [*notes, *filter(None, findings)]

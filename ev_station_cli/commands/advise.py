@@ -2,26 +2,19 @@
 
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from ev_station_cli import options
+from ev_station_cli.advice import names
 from ev_station_cli.log_options import LogOptions, option, with_log_options
-from ev_station_cli.terminal import notice, print_json, progress_bar, say
+from ev_station_cli.terminal import notice, print_json, print_table, progress_bar, say
 from ev_station_env.errors import InputError
 
 if TYPE_CHECKING:
-    from ev_station_advice import Advice
-    from ev_station_advice.logs.today.charges import Charges
-    from ev_station_advice.results import Trial
-
-_JSON = "advice.json"
-_SCENARIO = "scenario.toml"
-_OCPI = "tariff.ocpi.json"
-_PAGE = "advice.html"
-_TRIAL = "trial.csv"
-_FILES = (_JSON, _SCENARIO, _OCPI, _PAGE, _TRIAL)
+    from ev_station_cli.advice.ocpi import Party
+    from ev_station_cli.portfolio.running import Portfolio
 
 
 @with_log_options
@@ -61,6 +54,15 @@ def command(
     ocpi_party: Annotated[
         str | None, option("ID", "Your id for the OCPI tariff, such as DE-ABC.")
     ] = None,
+    each_site: Annotated[
+        bool, typer.Option("--each-site", help="Advise on every site of the log, and rank them.")
+    ] = False,
+    site_settings: Annotated[
+        Path | None,
+        option("FILE", "For --each-site: a table of each site's own price, limits and costs."),
+    ] = None,
+    jobs: options.JobsOption = None,
+    scheduler: options.SchedulerOption = None,
     *,
     reading: LogOptions,
     settings: options.SetOption = None,
@@ -73,89 +75,99 @@ def command(
     It ranks what you could do about the price, the ports and the power, and says what each gain
     rests on.
     """
-    from ev_station_advice.study import STAGES, advise
-    from ev_station_cli.advice import ocpi, sentences
-    from ev_station_cli.advice.page import write_advice
-    from ev_station_cli.workers import worker_pools
-    from ev_station_env.files import replacing_results, write_csv, write_json, write_text
+    from ev_station_cli.advice.ocpi import read_party
 
-    party = ocpi.read_party(ocpi_party)
-    overrides = options.parse_pairs(settings, "--set")
-    _claim_outputs(out, [Path(source), reading.tariff, reading.solar, price_history], overwrite)
-    # The bar moves as each stage begins, so it needs a step more to stay short of its end.
-    with progress_bar("Advising", STAGES + 1) as advance, worker_pools() as new_pool:
-        advice = advise(
-            source,
-            price,
-            price_history=price_history,
-            port_cost=port_cost,
-            grid_cost=grid_cost,
-            storage_cost=storage_cost,
-            trial_start=trial_start,
-            overrides=overrides,
-            seed=seed,
-            progress=lambda stage: advance(1, stage),
-            executor=new_pool(),
-            **reading.given(),
-        )
+    party = read_party(ocpi_party)
+    arguments = {
+        "price": price,
+        "price_history": price_history,
+        "port_cost": port_cost,
+        "grid_cost": grid_cost,
+        "storage_cost": storage_cost,
+        "trial_start": trial_start,
+        "overrides": options.parse_pairs(settings, "--set"),
+        "seed": seed,
+    }
+    inputs = [Path(source), reading.tariff, reading.solar, price_history, site_settings]
+    _refuse_to_overwrite(inputs, out)
+    options.check_executor_choice(jobs, scheduler)
+    if each_site:
+        from ev_station_cli.portfolio.planning import plan_sites
+        from ev_station_cli.portfolio.running import Portfolio
 
-    paragraphs = sentences.summary(advice)
-    content = advice.to_dict() | {"sentences": paragraphs}
-    tariff = ocpi.advised_tariff(advice, party)
-    with replacing_results(out, _FILES) as folder:
-        write_json(folder / _JSON, content)
-        write_text(folder / _SCENARIO, _scenario_text(advice))
-        if tariff is not None:
-            write_json(folder / _OCPI, tariff)
-        write_advice(advice, folder / _PAGE)
-        if advice.trial is not None:
-            rows = _trial_rows(advice.trial, advice.charges)
-            write_csv(folder / _TRIAL, rows, list(rows[0]))
-
-    if as_json:
-        print_json(content)
-    else:
-        say("\n\n".join(textwrap.fill(paragraph, 100) for paragraph in paragraphs))
-    if advice.calibration is not None:
-        for note in advice.calibration.notes:
-            if note not in advice.warnings:
-                notice(f"notice: {note}")
-    notice(f"Page: {out / _PAGE}")
+        plan = plan_sites(Path(source), arguments, reading.given(), site_settings, party)
+        _advise_each_site(Portfolio(plan, out, overwrite), jobs, scheduler, as_json)
+        return
+    if site_settings or jobs or scheduler:
+        raise InputError("--site-settings, --jobs and --scheduler are for --each-site")
+    _advise_one_site(source, arguments | reading.given(), party, out, overwrite, as_json)
 
 
-def _claim_outputs(out: Path, inputs: list[Path | None], overwrite: bool) -> None:
-    from ev_station_env.files import claim_folder
-
-    claim_folder(out, overwrite, _FILES)
-    outputs = {(out / name).resolve() for name in _FILES}
+def _refuse_to_overwrite(inputs: list[Path | None], out: Path) -> None:
+    outputs = {(out / name).resolve() for name in names.ALL}
     for file in inputs:
         if file is not None and file.resolve() in outputs:
             raise InputError(f"{file} would be overwritten; choose another --out")
 
 
-def _trial_rows(trial: "Trial", charges: "Charges") -> list[dict[str, object]]:
-    rows = [dict(vars(day)) for day in trial.days]
-    if charges.vat_percent:
-        for row, day in zip(rows, trial.days, strict=True):
-            row["price_with_vat"] = round(day.price * charges.with_vat, 4)
-    return rows
+def _advise_one_site(
+    source: str,
+    arguments: dict[str, Any],
+    party: "Party",
+    out: Path,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    from ev_station_advice.study import STAGES, advise
+    from ev_station_cli.advice import files, sentences
+    from ev_station_cli.workers import worker_pools
+    from ev_station_env.files import claim_folder, replacing_results
 
-
-def _scenario_text(advice: "Advice") -> str:
-    """The calibration's own file has the fuller comments, but the study may change the site."""
-    from ev_station_advice.logs.fitting.scenario_text import scenario_text
-    from ev_station_advice.logs.tables.text import joined
-
-    calibration = advice.calibration
-    fees = advice.charges.fees
-    if calibration is not None and calibration.scenario == advice.scenario and not fees:
-        return calibration.toml
-    preamble = ["The station as ev-station advise played it, with no penalties."]
-    if fees:
-        preamble.append(
-            "A scenario holds no fees, so give them again with --session-fee, --idle-fee and "
-            f"--idle-grace. They were {joined(fees.in_words())}."
+    claim_folder(out, overwrite, names.OF_A_SITE)
+    # The bar moves as each stage begins, so it needs a step more to stay short of its end.
+    with progress_bar("Advising", STAGES + 1) as advance, worker_pools() as new_pool:
+        advice = advise(
+            source, progress=lambda stage: advance(1, stage), executor=new_pool(), **arguments
         )
-    if calibration is not None and advice.today.source == "log":
-        preamble += calibration.assumptions
-    return scenario_text(advice.scenario, preamble, {})
+    with replacing_results(out, names.OF_A_SITE) as folder:
+        files.write_files(advice, party, folder)
+
+    if as_json:
+        print_json(files.as_json(advice))
+    else:
+        say("\n\n".join(textwrap.fill(each, 100) for each in sentences.summary(advice)))
+    if advice.calibration is not None:
+        for note in advice.calibration.notes:
+            if note != advice.calibration.payments.warning:
+                notice(f"notice: {note}")
+    notice(f"Page: {out / names.PAGE}")
+
+
+def _advise_each_site(
+    portfolio: "Portfolio", jobs: int | None, scheduler: str | None, as_json: bool
+) -> None:
+    from ev_station_cli.portfolio import summary
+
+    if portfolio.plan.jobs:
+        try:
+            portfolio.run(jobs, scheduler)
+        except KeyboardInterrupt:
+            finished = f"{len(portfolio.finished)} of {len(portfolio.plan.jobs)}"
+            notice(f"Stopped with {finished} sites finished; the same command goes on from there.")
+            raise typer.Exit(130) from None
+    for site, reason in portfolio.left_out.items():
+        notice(f"left out: {site}: {reason}")
+    if not portfolio.finished:
+        raise InputError("no site could be advised on, for the reasons above")
+    portfolio.write_results()
+
+    if as_json:
+        print_json(portfolio.to_dict())
+    else:
+        say(textwrap.fill(summary.overview(portfolio.sites, portfolio.left_out), 100) + "\n")
+        print_table(*summary.ranking(portfolio.sites))
+        for warning in summary.warnings_by_site(portfolio.sites):
+            say(textwrap.fill(warning, 100))
+    for note in portfolio.plan.notes:
+        notice(f"notice: {note}")
+    notice(f"Page: {portfolio.folder / names.PAGE}")

@@ -45,15 +45,8 @@ def command(
     steps: options.StepsOption = None,
     recipe: options.RecipeOption = None,
     hyperparameters: options.HyperparameterOption = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", min=1, help="The number of local processes: by default one for each core."
-        ),
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: options.JobsOption = None,
+    scheduler: options.SchedulerOption = None,
     overwrite: Annotated[
         bool,
         typer.Option("--overwrite", help="Replace another sweep's tables. Finished cells stay."),
@@ -102,8 +95,7 @@ def _refuse_options_without_effect(
 ) -> None:
     if plan.recipe_overrides and not plan.algorithms:
         raise InputError("--steps, --recipe and --hp are for training; name an --algo to train")
-    if jobs and scheduler:
-        raise InputError("--jobs counts local processes, and cannot take effect with --scheduler")
+    options.check_executor_choice(jobs, scheduler)
     for key in options.parse_pairs(settings, "--set"):
         if key in plan.varied:
             raise InputError(f"--set {key} cannot take effect, as --vary gives that key its values")

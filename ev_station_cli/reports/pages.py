@@ -17,6 +17,18 @@ from ev_station_env.files import PathLike, write_text
 _PNG_SIZE_BYTES = slice(16, 24)
 
 
+class Link(str):
+    """A table's cell that leads to another of our files, by a path from the page's folder."""
+
+    path: str
+
+    def __new__(cls, text: str, path: str) -> "Link":
+        """It is its text wherever links cannot be shown."""
+        link = super().__new__(cls, text)
+        link.path = path
+        return link
+
+
 class Table(NamedTuple):
     """Its first `text_columns` are set left and wrap; the rest, its figures, are set right."""
 

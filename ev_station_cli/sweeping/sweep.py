@@ -6,15 +6,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from ev_station_cli import executors
 from ev_station_cli.plots.plotting import save_figure
 from ev_station_cli.reports.export import FIRST_METRICS, LATER_METRICS, NEWEST_METRICS
-from ev_station_cli.sweeping import executors, summary
-from ev_station_cli.sweeping.cells import FORMAT, Cell, Row
+from ev_station_cli.sweeping import summary
+from ev_station_cli.sweeping.cells import FORMAT, Cell, CellResult, Row, run_cell
 from ev_station_cli.sweeping.plan import SweepPlan, in_turns
 from ev_station_cli.terminal import notice, progress_bar
 from ev_station_env.errors import InputError
 from ev_station_env.files import claim_folder, replacing_results, write_csv, write_json
-from ev_station_env.simulation.stations import usable_cores
 
 FILES = ("sweep.json", "sweep.csv", "summary.csv", "sweep.png")
 
@@ -52,16 +52,13 @@ class Sweep:
         unfinished = in_turns([cell for cell in self.cells if cell.key not in self.results])
         finished = len(self.cells) - len(unfinished)
         notice(f"{finished} of {len(self.cells)} cells are finished already.")
-        if scheduler is not None and unfinished:
-            outcomes = executors.run_on_cluster(unfinished, scheduler)
-        else:
-            outcomes = executors.run_locally(unfinished, jobs or usable_cores())
+        outcomes = executors.run(run_cell, unfinished, jobs, scheduler)
         with closing(outcomes), progress_bar("Sweeping", len(unfinished)) as advance:
             for cell, outcome in outcomes:
                 self._keep(cell, outcome)
                 advance(1)
 
-    def _keep(self, cell: Cell, outcome: executors.Outcome) -> None:
+    def _keep(self, cell: Cell, outcome: CellResult | executors.Failure) -> None:
         if isinstance(outcome, executors.Failure):
             self.failures[cell.key] = outcome.reason
             notice(f"failed: {cell.describe()}: {outcome.reason}")

@@ -58,6 +58,8 @@ TOTALS = record(
     ("profit", np.float64),
     ("cash", np.float64),
     ("wait_min", np.float64),
+    ("delay_min", np.float64),
+    ("energy_kwh", np.float64),
     ("peak_kw", np.float64),  # The highest quarter-hour's draw, or 0 if power plays no part
     ("arrivals", np.int64),
     ("admitted", np.int64),
@@ -186,6 +188,8 @@ def _add_up(rule: PostedRule, tile: Record, lanes: int, totals: Array) -> bool:
         total.profit += tile.reward[lane]
         total.cash += tile.cash[lane]
         total.wait_min += tile.wait_min[lane]
+        total.delay_min += tile.delay_min[lane]
+        total.energy_kwh += tile.energy_kwh[lane]
         total.peak_kw = tile.peak_kw[lane]
         total.arrivals += outcome != NO_OUTCOME
         total.admitted += outcome == CHARGED

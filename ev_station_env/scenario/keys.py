@@ -45,6 +45,7 @@ ALWAYS_WRITTEN = (
     "hours",
     "arrival_scale",
     "drivers.share",
+    "log.speed",
     "log.where",
     "log.days",
     "log.columns",

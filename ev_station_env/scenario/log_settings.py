@@ -108,7 +108,8 @@ class LogSettings(FileSettings):
     Each is the `calibrate` option of that name. What is not given is worked out from the file.
 
     Attributes:
-        site: a site, by any part of its name that is unique, or "all" to pool them.
+        site: a site, by any part of its name that is unique. Several, or "all", are pooled.
+        speed: "rapid" or "slow", to keep only such chargers.
         where: conditions that a row must meet, such as "Model~rapid".
         days: "all", "weekdays", "weekends", or a list such as "fri,sat".
         timezone: the station's zone, such as "Europe/Paris".
@@ -124,13 +125,26 @@ class LogSettings(FileSettings):
 
     price: Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
     """The price in force while the log was recorded. `calibrate` fills it in."""
-    site: str | None = None
+    site: str | tuple[str, ...] | None = None
+    speed: Literal["rapid", "slow"] | None = None
     timezone: str | None = None
     where: tuple[str, ...] = ()
     days: str = "all"
     energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
     duration_unit: Literal["ms", "s", "min", "h", "d"] | None = None
     columns: LogColumns = LogColumns()
+
+    @field_validator("site", mode="before")
+    @classmethod
+    def _one_site_as_text(cls, site: object) -> object:
+        if isinstance(site, list | tuple) and len(site) < 2:
+            return next(iter(site), None)
+        return site
+
+    @property
+    def sites(self) -> tuple[str, ...]:
+        """`site`, however many it names."""
+        return (self.site,) if isinstance(self.site, str) else self.site or ()
 
     @field_validator("days")
     @classmethod

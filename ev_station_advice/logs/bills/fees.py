@@ -36,10 +36,12 @@ class Fees:
         """Whether any fee is for time."""
         return bool(self.time_fee_per_min or self.idle_fee_per_min)
 
-    def of(self, stay_min: Floats, charging_min: Floats) -> Floats:
-        """What each of these sessions pays in fees."""
+    def of(
+        self, stay_min: Floats, charging_min: Floats, held_back_min: Floats | float = 0.0
+    ) -> Floats:
+        """What each session pays. Time for which the site holds its charge back is not idle."""
         timed_min = stay_min if self.time_fee_counts == "stay" else charging_min
-        idle_fees = self.idle_fee_per_min * self.idle_min(stay_min, charging_min)
+        idle_fees = self.idle_fee_per_min * self.idle_min(stay_min, charging_min + held_back_min)
         return self.session_fee + self.time_fee_per_min * timed_min + idle_fees
 
     def idle_min(self, stay_min: Floats, charging_min: Floats) -> Floats:

@@ -20,6 +20,7 @@ from ev_station_advice.logs.fitting.scenario_text import scenario_text
 from ev_station_advice.logs.fitting.site_model import fit_site
 from ev_station_advice.logs.prices.tariffs import Tariff, read_tariff
 from ev_station_advice.logs.sessions.model import Sessions
+from ev_station_advice.logs.sessions.opening import LogSource, OpenLog
 from ev_station_advice.logs.sessions.reading import read_log
 from ev_station_advice.logs.solar import Solar, read_solar
 from ev_station_advice.logs.today.figures import LogToday, measure_today
@@ -89,6 +90,11 @@ class Calibration:
     def sessions(self) -> Sessions:
         """The fitted sessions: the window's, or for the paper's model all in the chosen dates."""
         return self._found.fitted
+
+    @property
+    def chosen_sessions(self) -> Sessions:
+        """The sessions in the chosen dates, of which the window may be only the last."""
+        return self._sessions
 
     @property
     def whole_log(self) -> Sessions:
@@ -174,7 +180,7 @@ class Calibration:
 
 
 def calibrate(
-    log: PathLike,
+    log: LogSource,
     assumptions: Assumptions,
     settings: LogSettings | None = None,
     *,
@@ -210,7 +216,7 @@ def calibrate(
     _check_solar_options(solar, solar_options, assumptions)
     sessions, whole_log = read_log(log, settings, since, until, to_fit=True, vat=assumptions.vat)
     sources = _Sources(
-        log_path=log,
+        log_path=log.path if isinstance(log, OpenLog) else log,
         whole_log=whole_log,
         has_dates=since is not None or until is not None,
         settings=settings,
@@ -273,10 +279,10 @@ def _fit(sources: _Sources, given: Assumptions, chosen: Sessions) -> Calibration
     notes += wording.window_notes(window, given.model)
     notes += wording.cautions(sessions)
 
-    inputs = fit_inputs(given, sessions, payments, sources.tariff, notes)
+    inputs = fit_inputs(given, sessions, chosen, payments, sources.tariff, notes)
     today = measure_today(recent, inputs.price, payments, inputs.ports, given.power_kw)
     notes += wording.takings_notes(payments, today, window)
-    keys = paper_keys(inputs, sessions, sources.settings)
+    keys = paper_keys(inputs, sessions, sources.settings, sources.log_path)
     comments = wording.key_comments(inputs, sessions, sources.tariff_path)
     if given.model == "site":
         seed = sources.seed

@@ -53,15 +53,19 @@ class FitInputs:
 def fit_inputs(
     given: Assumptions,
     sessions: Sessions,
+    chosen: Sessions,
     payments: Payments,
     tariff: Tariff | None,
     notes: list[str],
 ) -> FitInputs:
-    """Fill in what the user left open. Any doubt is added to `notes`."""
+    """Fill in what the user left open. Any doubt is added to `notes`.
+
+    The ports are counted over all the `chosen` dates, of which `sessions` may be only the last.
+    """
     price = _price(given, payments)
     given = replace(given, price=price)
     _check_idle_fee(given, payments, sessions)
-    ports, power_kw = _ports_and_power(given, sessions, notes)
+    ports, power_kw = _ports_and_power(given, sessions, chosen, notes)
     if given.spaces is not None and given.spaces < ports:
         raise InputError(
             f"--spaces {given.spaces} is fewer than the {ports} ports, "
@@ -131,8 +135,10 @@ def _given_or(given: _Value | None, default: _Value) -> _Value:
     return default if given is None else given
 
 
-def _ports_and_power(given: Assumptions, sessions: Sessions, notes: list[str]) -> tuple[int, float]:
-    ports = given.ports or count_ports(sessions, notes)
+def _ports_and_power(
+    given: Assumptions, sessions: Sessions, chosen: Sessions, notes: list[str]
+) -> tuple[int, float]:
+    ports = given.ports or count_ports(chosen, sessions.start_s[0], notes)
     power_kw = given.power_kw or effective_power_kw(sessions)
     if ports is None or power_kw is None:
         raise InputError(

@@ -40,29 +40,61 @@ class _Chargers(NamedTuple):
     last_row: Ints
 
 
-def count_ports(sessions: Sessions, notes: list[str]) -> int | None:
-    """The station's ports, or None if no stay is known. Any doubt is added to `notes`."""
+def count_ports(sessions: Sessions, fitted_from_s: float, notes: list[str]) -> int | None:
+    """The station's ports, or None if no stay is known. Any doubt is added to `notes`.
+
+    `fitted_from_s` is when the sessions begin to which the rates are fitted.
+    """
     chosen = Stays.known(sessions.start_s, sessions.stay_s, sessions.charger)
     if not len(chosen.start_s):
         return None
+    fitted = chosen.since(min(fitted_from_s, chosen.start_s[-1]))
     all_stays = sessions.stays_on_all_dates
+    chargers = _chargers(all_stays, chosen)
+    if chargers is None:
+        return _ports_without_names(chosen, fitted, sessions.unknown_columns, notes)
+    in_service, unchanged_since_s = _in_service(chargers, all_stays, fitted, notes)
+    if not in_service.any():
+        return _ports_without_names(chosen, fitted, sessions.unknown_columns, notes)
+    ports = int(chargers.ports[in_service].sum())
+    cars = occupancy(fitted.since(unchanged_since_s)).cars
+    if cars != ports:
+        notes.append(_ports_differ_from_cars(ports, cars))
+    earlier = ports_shown(chosen)
+    if earlier > max(ports, cars):
+        notes.append(_more_earlier(earlier, ports, is_counted=False))
+    return ports
+
+
+def ports_by_charger(sessions: Sessions) -> list[int]:
+    """The ports of each charger in service. Empty if the log does not name its chargers."""
+    chosen = Stays.known(sessions.start_s, sessions.stay_s, sessions.charger)
+    all_stays = sessions.stays_on_all_dates
+    chargers = _chargers(all_stays, chosen) if len(chosen.start_s) else None
+    if chargers is None:
+        return []
+    in_service, _ = _in_service(chargers, all_stays, chosen, notes=[])
+    return [int(ports) for ports in chargers.ports[in_service]]
+
+
+def _chargers(all_stays: Stays, chosen: Stays) -> _Chargers | None:
     rows_by_charger = by_charger(all_stays)
     if not rows_by_charger:
-        return _ports_without_names(chosen, sessions.unknown_columns, notes)
-    chargers = _Chargers(
+        return None
+    return _Chargers(
         ports=np.array([_ports_of(all_stays.take(rows), chosen) for rows in rows_by_charger]),
         sessions=np.array([len(rows) for rows in rows_by_charger]),
         first_row=np.array([rows[0] for rows in rows_by_charger]),
         last_row=np.array([rows[-1] for rows in rows_by_charger]),
     )
-    in_service, unchanged_since_s = _in_service(chargers, all_stays, chosen, notes)
-    if not in_service.any():
-        return _ports_without_names(chosen, sessions.unknown_columns, notes)
-    ports = int(chargers.ports[in_service].sum())
-    cars = occupancy(chosen.since(unchanged_since_s)).cars
-    if cars != ports:
-        notes.append(_ports_differ_from_cars(ports, cars))
-    return ports
+
+
+def _more_earlier(earlier: int, lately: int, is_counted: bool) -> str:
+    verdict = "All of them are counted" if is_counted else "The others seem to be out of service"
+    return (
+        f"{earlier:,} ports were in use at once earlier in the log, and {lately:,} in the weeks "
+        f"that stand for today. {verdict}. If that is wrong, pass --ports."
+    )
 
 
 def _ports_differ_from_cars(ports: int, cars: int) -> str:
@@ -186,13 +218,18 @@ def _is_bunched(chargers: _Chargers, free_rows: Ints) -> Bools:
     return np.asarray((chargers.sessions - 1) * np.log(share_spanned) < _LOG_CHANCE)
 
 
-def _ports_without_names(stays: Stays, unknown_columns: tuple[str, ...], notes: list[str]) -> int:
-    ports = ports_shown(stays)
+def _ports_without_names(
+    stays: Stays, fitted: Stays, unknown_columns: tuple[str, ...], notes: list[str]
+) -> int:
+    fitted_ports = ports_shown(fitted)
+    ports = max(ports_shown(stays), fitted_ports)
     overall = occupancy(stays)
     lately = occupancy(recent(stays))
     has_grown = ports > overall.cars
     has_shrunk = lately.is_limit and lately.cars < 0.8 * ports
-    if has_grown or has_shrunk:
+    if ports > fitted_ports:
+        notes.append(_more_earlier(ports, fitted_ports, is_counted=True))
+    elif has_grown or has_shrunk:
         notes.append(
             f"Up to {counted(lately.cars, 'car')} charged at once in the last weeks, and "
             f"{overall.cars:,} in the log as a whole. If the station changed, pass --since."

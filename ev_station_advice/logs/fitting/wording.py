@@ -126,7 +126,12 @@ def cautions(sessions: Sessions) -> list[str]:
     """Where the log is too thin for a fit, or the model too simple for the log."""
     notes = _coverage_cautions(sessions.coverage, len(sessions))
     powers_kw = estimates.charger_powers_kw(sessions)
-    if powers_kw and max(powers_kw) > 4 * min(powers_kw):
+    if len(sessions.speeds) > 1:
+        notes.append(
+            "The site has rapid and slow chargers, but the model has one kind of port. Keep one "
+            "with --speed rapid or --speed slow, or see advise --each-site."
+        )
+    elif powers_kw and max(powers_kw) > 4 * min(powers_kw):
         notes.append(
             f"The chargers' effective powers run from {min(powers_kw):.1f} to "
             f"{max(powers_kw):.1f} kW, but the model has one kind of port. Keep one with --where."

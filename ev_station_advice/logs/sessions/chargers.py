@@ -36,6 +36,12 @@ def charger_ids(
     return _ids(column, roles)
 
 
+def names_sockets(roles: Roles, rows: Bools) -> bool:
+    """Whether the names that tell the ports apart are those of sockets."""
+    column = _by_header(roles, rows)
+    return column is not None and (column is roles.connector or terms.SOCKET(column.name))
+
+
 def _ids(column: Column, roles: Roles) -> Ints:
     return np.where(column.missing, -1, group_ids(roles.site, column))
 

@@ -168,7 +168,11 @@ class ColumnChooser:
         ids = list(filter(_is_id, found))
         go_together = all(np.array_equal(found[0].codes, other.codes) for other in found)
         if go_together:
-            with_users_site = [column for column in found if self.settings.site in column.cells]
+            with_users_site = [
+                column
+                for column in found
+                if any(name in column.cells for name in self.settings.sites)
+            ]
             names = [column for column in found if column not in ids]
             return (with_users_site or names or found)[:1]
         if len(ids) == 1 and all(terms.SITE_ITSELF(column.name) for column in found):

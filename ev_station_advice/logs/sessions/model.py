@@ -86,7 +86,15 @@ class Sessions:
     """Whatever dates and days were chosen. They show chargers that stood idle on those."""
     unknown_columns: tuple[str, ...]
     """The headers that mean nothing to the reader, and so might name the chargers."""
+    knows_stays: bool
+    """False where `stay_s` is only the time for which each car charged."""
+    names_sockets: bool
+    """Whether `charger` tells sockets apart, and not the chargers that they belong to."""
+    speeds: frozenset[str]
+    """Whether its chargers are "rapid", "slow" or both, as far as they are named."""
     site: str | None
+    pooled_sites: tuple[str, ...]
+    """The names of all the sites that its rows come from."""
     timezone: str | None
     currency: str | None
     amounts: AmountsReading

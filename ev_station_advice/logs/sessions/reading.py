@@ -7,27 +7,24 @@ import numpy as np
 from ev_station_advice.logs.amounts.relations import Usage
 from ev_station_advice.logs.clock.durations import read_durations_s, require_whole_stay
 from ev_station_advice.logs.clock.stamps import weekday
-from ev_station_advice.logs.sessions import checks, ocpi
+from ev_station_advice.logs.sessions import checks
 from ev_station_advice.logs.sessions.amounts import read_amounts
-from ev_station_advice.logs.sessions.chargers import charger_ids
+from ev_station_advice.logs.sessions.chargers import charger_ids, names_sockets
 from ev_station_advice.logs.sessions.charging_times import idle_times_s, read_charging_times
 from ev_station_advice.logs.sessions.coverage import date_range_s, find_coverage
 from ev_station_advice.logs.sessions.energy import read_energy_kwh
 from ev_station_advice.logs.sessions.model import LONGEST_FAILURE_S, Sessions, Stays, Unsold
+from ev_station_advice.logs.sessions.opening import LogSource, OpenLog, open_log
 from ev_station_advice.logs.sessions.roles import (
     Roles,
-    choose_roles,
-    is_log_header,
-    is_optional_header,
-    may_be_log,
 )
-from ev_station_advice.logs.sessions.selection import Condition, select_rows
+from ev_station_advice.logs.sessions.selection import select_rows
 from ev_station_advice.logs.sessions.session_times import SessionTimes, read_times
+from ev_station_advice.logs.sessions.speeds import select_speed
 from ev_station_advice.logs.sessions.state_of_charge import read_states_of_charge
 from ev_station_advice.logs.tables import vocabulary as terms
-from ev_station_advice.logs.tables.header import header_matches
 from ev_station_advice.logs.tables.report import RowFilter
-from ev_station_advice.logs.tables.table import Table, naming_file_in_errors, read_table
+from ev_station_advice.logs.tables.table import Table, naming_file_in_errors
 from ev_station_advice.logs.tables.text import quote
 from ev_station_env.arrays import Floats
 from ev_station_env.errors import InputError
@@ -52,7 +49,7 @@ def read_sessions(
 
 
 def read_log(
-    path: PathLike,
+    source: LogSource,
     settings: LogSettings,
     since: str | None = None,
     until: str | None = None,
@@ -66,51 +63,28 @@ def read_log(
     as it reads any log by the settings of the one that was fitted. `vat` is that of `--vat`.
     """
     first_s, last_s = date_range_s(since, until)
-    named_columns = list(settings.columns.model_dump(exclude_none=True).values())
-    named_columns += [Condition.parse(text).column for text in settings.where]
-    with naming_file_in_errors(path):
-        table = _read_log_table(path, settings, named_columns)
-        log = _sessions_in(table, settings, first_s, last_s, to_fit, vat)
+    opened = source.afresh() if isinstance(source, OpenLog) else open_log(source, settings)
+    with naming_file_in_errors(opened.path):
+        log = _sessions_in(opened, opened.settings(settings), first_s, last_s, to_fit, vat)
         if to_fit:
-            table.report.refuse_options_without_effect()
+            opened.table.report.refuse_options_without_effect()
     return log
 
 
-def _read_log_table(path: PathLike, settings: LogSettings, named_columns: list[str]) -> Table:
-    def is_known(name: str) -> bool:
-        return is_log_header(name) or any(header_matches(each, [name]) for each in named_columns)
-
-    def is_wanted(name: str) -> bool:
-        return is_known(name) or is_optional_header(name) or name in ocpi.OWN_FIELDS
-
-    def is_session(header: list[str]) -> bool:
-        given = filter(None, (settings.columns.start, settings.columns.energy))
-        return may_be_log(header) or any(header_matches(name, header) for name in given)
-
-    return read_table(
-        path, settings, is_known, is_wanted, is_session=is_session, is_spare=terms.UNKNOWN
-    )
-
-
 def _sessions_in(
-    table: Table,
+    opened: OpenLog,
     settings: LogSettings,
     first_s: float,
     last_s: float,
     to_fit: bool,
     vat: float | None,
 ) -> Log:
+    table = opened.table
+    roles = opened.roles
     report = table.report
-    row_filter = RowFilter(table.row_numbers, report)
-
-    # Choose the columns, and the station's rows.
-    if ocpi.holds_records(table):
-        settings = ocpi.with_standard_fields(table, settings)
-        ocpi.drop_credits(table, row_filter)
-    roles = choose_roles(table, settings)
-    row_filter.drop("no start", roles.start.missing)
+    row_filter = opened.row_filter
     _require_rows(row_filter, to_fit)
-    site = select_rows(table, roles, settings, row_filter)
+    sites = select_rows(table, roles, settings, row_filter)
 
     # Read each row.
     session_times = read_times(table, roles, settings, row_filter)
@@ -120,6 +94,7 @@ def _sessions_in(
 
     # Drop the rows that are no sessions.
     checks.refuse_meter_export(start_s[row_filter.kept], stay_s[row_filter.kept])
+    speeds = select_speed(roles, stay_s, energy_kwh, settings, row_filter)
     sold_nothing = row_filter.kept & (roles.energy.missing | (energy_kwh == 0))
     unsold = _unsold(start_s[sold_nothing], stay_s[sold_nothing])
     checks.drop_bad_energy(table, roles, energy_kwh, settings, row_filter)
@@ -154,7 +129,11 @@ def _sessions_in(
         unsold=unsold,
         stays_on_all_dates=Stays.known(start_s[rows], stay_s[rows], charger[rows]),
         unknown_columns=tuple(filter(terms.UNKNOWN, unread_headers)),
-        site=site,
+        knows_stays=not roles.gives_only_charging_times,
+        names_sockets=names_sockets(roles, kept),
+        speeds=speeds,
+        site=sites[0] if len(sites) == 1 else None,
+        pooled_sites=sites,
         timezone=session_times.zone,
         currency=amounts.currency,
         amounts=amounts.reading,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -83,6 +84,22 @@ class Roles:
     def idle_time_is_apart(self) -> bool:
         """Whether `duration` is the charge alone, so that a stay is that and the idle time."""
         return bool(self.duration and self.idle_duration and terms.CHARGING(self.duration.name))
+
+    @property
+    def gives_only_charging_times(self) -> bool:
+        """Whether the only lengths of time are those of the charges."""
+        is_charging = self.duration and terms.CHARGING(self.duration.name)
+        return bool(is_charging and not self.idle_duration)
+
+    def take(self, table: Table) -> "Roles":
+        """The same roles, played by the columns of a part of their table."""
+
+        def in_part(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(in_part, value))
+            return table.columns[value.name] if isinstance(value, Column) else value
+
+        return Roles(**{role: in_part(value) for role, value in vars(self).items()})
 
     def connector_ids(self) -> Ints:
         """For each row, a number for its site, charger and connector, as far as they are named."""

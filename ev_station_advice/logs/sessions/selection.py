@@ -9,7 +9,7 @@ import numpy as np
 
 from ev_station_advice.logs.sessions.roles import Roles
 from ev_station_advice.logs.tables import vocabulary as terms
-from ev_station_advice.logs.tables.column import Column
+from ev_station_advice.logs.tables.column import Column, group_ids
 from ev_station_advice.logs.tables.quantities import read_numbers
 from ev_station_advice.logs.tables.report import RowFilter
 from ev_station_advice.logs.tables.table import Table
@@ -22,7 +22,7 @@ from ev_station_advice.logs.tables.text import (
     quote,
     spelled_whole,
 )
-from ev_station_env.arrays import Bools
+from ev_station_env.arrays import Bools, Ints
 from ev_station_env.errors import InputError
 from ev_station_env.scenario.log_settings import LogSettings
 
@@ -84,48 +84,60 @@ class Condition:
 
 def select_rows(
     table: Table, roles: Roles, settings: LogSettings, row_filter: RowFilter
-) -> str | None:
-    """Keep the rows of one site that meet every `--where` condition, and return its name."""
+) -> tuple[str, ...]:
+    """Keep the rows of the chosen sites that meet every `--where` condition. Gives their names."""
     if settings.site:
-        site = _select_site(table, roles, settings, row_filter)
+        column = _select_sites(table, roles, settings, row_filter)
         _apply_conditions(table, settings, row_filter)
-        return site
-    # The conditions come first here, as they may leave only one site.
-    _apply_conditions(table, settings, row_filter)
-    return _select_site(table, roles, settings, row_filter)
+    else:  # The conditions come first here, as they may leave only one site.
+        _apply_conditions(table, settings, row_filter)
+        column = _select_sites(table, roles, settings, row_filter)
+    return tuple(_row_counts(column, row_filter.kept)) if column else ()
 
 
-def _select_site(
+def rows_by_site(column: Column, rows: Bools) -> dict[str, Ints]:
+    """Those of `rows` that each site has, from the busiest."""
+    sites = group_ids(column)
+    kept = np.flatnonzero(rows & ~column.missing)
+    kept = kept[np.argsort(sites[kept], kind="stable")]
+    groups = np.split(kept, np.flatnonzero(np.diff(sites[kept])) + 1) if len(kept) else []
+    by_name = {fold(as_text(column.cell(group[0]))): group for group in groups}
+    return {name: by_name[fold(name)] for name in _row_counts(column, rows)}
+
+
+def _select_sites(
     table: Table, roles: Roles, settings: LogSettings, row_filter: RowFilter
-) -> str | None:
-    wanted = settings.site
+) -> Column | None:
+    """Gives the column that names them."""
     kept = row_filter.kept
     places = [each for each in table.columns.values() if _names_a_place(each)]
     column = roles.site
-    if wanted and column is None:  # Then a site is whatever the user names, such as one charger.
+    pools_all = settings.site == "all"
+    # With no column of sites, a site is whatever the user names, such as one charger.
+    if settings.sites and column is None and not pools_all:
         if roles.charger:
             places.insert(0, roles.charger)
-        holders = (place for place in places if matching(wanted, _row_counts(place, kept)))
+        holders = (each for each in places if matching(settings.sites[0], _row_counts(each, kept)))
         column = next(holders, roles.charger)
     if column is None:
         _accept_one_station(roles, settings, row_filter)
         return None
 
     counts = _row_counts(column, kept)
-    if wanted == "all" and "all" not in counts:
-        return None
-    if wanted is None:
-        if len(counts) < 2:
-            return next(iter(counts), None)
-        found = list(counts)
-    else:
+    if (pools_all and "all" not in counts) or (not settings.sites and len(counts) < 2):
+        return column
+    if not settings.sites:
+        raise InputError(_why_no_one_site(column, None, list(counts), counts))
+    names = []
+    for wanted in settings.sites:
         found = _sites_meant(wanted, column, places, kept)
-    if len(found) != 1:
-        raise InputError(_why_no_one_site(column, wanted, found, counts))
+        if len(found) != 1:
+            raise InputError(_why_no_one_site(column, wanted, found, counts))
+        names += found
     row_filter.drop("no site", column.missing)
-    row_filter.drop("other site", ~_rows_named(column, found))
+    row_filter.drop("other site", ~_rows_named(column, names))
     row_filter.report.columns["site"] = column.name
-    return found[0]
+    return column
 
 
 def _names_a_place(column: Column) -> bool:
@@ -136,8 +148,10 @@ def _accept_one_station(roles: Roles, settings: LogSettings, row_filter: RowFilt
     """With no column of sites, the whole log is one station."""
     option = settings.column_option("site")
     if settings.site not in (None, "all"):
-        raise InputError(f"no column names a site to match {quote(settings.site)}; pass {option}")
-    if roles.charger and len(roles.charger.sample()) > 1:
+        raise InputError(
+            f"no column names a site to match {listing(settings.sites)}; pass {option}"
+        )
+    if roles.charger and len(roles.charger.sample()) > 1 and not settings.site:
         row_filter.report.notes.append(
             f"No column names a site, so all chargers in {quote(roles.charger.name)} count as "
             f"one station. If they are several, pass {option}."
@@ -170,8 +184,9 @@ def _why_no_one_site(
     like = f" like {quote(wanted)}" if wanted else ""
     shown = [f"{quote(name)} ({counts[name]:,} rows)" for name in found or counts]
     return (
-        f"{quote(column.name)} has {how_many}{like}; choose one with --site NAME, or pool them "
-        "with --site all. The busiest are:\n  " + "\n  ".join(shown[:30])
+        f"{quote(column.name)} has {how_many}{like}; choose one with --site NAME, advise on "
+        "each with advise --each-site, or pool them with --site all. The busiest are:\n  "
+        + "\n  ".join(shown[:30])
     )
 
 

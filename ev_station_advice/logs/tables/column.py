@@ -18,6 +18,7 @@ from ev_station_env.arrays import Bools, Ints
 
 # Beyond this many distinct cells, a column of nearly all new cells stops looking for repeats.
 _MOST_SHARED = 100_000
+_MOST_KEPT_IN_A_PART = 10_000
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -52,6 +53,12 @@ class Column:
         """Some of the rows."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
         return Column(self.name, [self.cells[code] for code in used], codes.astype(np.int32))
+
+    def part(self, rows: Ints) -> "Column":
+        """Some of the rows. Unless they are many, all cells stay, to show how they are written."""
+        if len(self.cells) > _MOST_KEPT_IN_A_PART:
+            return self.take(rows)
+        return Column(self.name, self.cells, self.codes[rows])
 
     def cell(self, row: int) -> str | float:
         """One row's cell."""

@@ -4,7 +4,8 @@ import itertools
 from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,16 @@ class Table:
             cause = "several columns match" if found else "no column is named"
             raise InputError(f"{cause} {quote(name)}; choose from {listing(found or self.header)}")
         return self.columns[found[0]]
+
+    def part(self, rows: Ints) -> "Table":
+        """Some of the rows, with a report of their own."""
+        return replace(
+            self,
+            columns={name: column.part(rows) for name, column in self.columns.items()},
+            row_numbers=self.row_numbers[rows],
+            report=replace(deepcopy(self.report), rows=len(rows), skipped={}, skipped_rows={}),
+            spare_columns=[column.part(rows) for column in self.spare_columns],
+        )
 
     def describe_cell(self, column: Column, row: int) -> str:
         """Where a cell is and what it holds, for a message."""

@@ -216,6 +216,7 @@ CONNECTOR = Terms(
     r"connector|connecteur|conector|\b(port|plug|socket|outlet|prise|stecker|anschluss|toma)\b",
     rf"{_NO_CHARGER_NAME}|\b(in|out)\b",
 )
+SOCKET = Terms(r"\b(ccs|connector|plug|socket|outlet)\b", r"charger|station")
 SESSION = Terms(
     r"^(charg\w* )?(id|(session|sessie|sesion|transac\w*|transaktion|event|(lade)?vorgang)s?"
     r" ?(id|no|nr|number|nummer)?|id (de )?(session|sesion|transac\w*))$"

@@ -11,7 +11,7 @@ from ev_station_advice.logs.sessions.model import Sessions
 from ev_station_advice.logs.today import load
 from ev_station_advice.logs.today.fullness import Fullness, fullness
 from ev_station_advice.logs.today.payments import Payments
-from ev_station_env.arrays import Floats
+from ev_station_env.arrays import Bools, Floats
 
 # A port that is held for longer than this, on average, is used as a parking space too.
 _LONG_STAY_S = 2 * 3600
@@ -35,7 +35,7 @@ class LogToday:
         monthly_peak_kw: the mean peak of 30 days on end, on which a demand charge is billed.
         charging_basis: whether the charging times are those of the "log", those at "power_kw", or
             the whole "stays".
-        peak_is_too_low: whether the last holds, so that any idle time makes the peaks too low.
+        peak_is_too_low: whether those stays may hold idle time, which would make the peaks too low.
         idle_share: the share of the stays in which no power was drawn, or None if it is not known.
         idle_hours_per_year: the same in hours.
         ports: the number of cars at which the site is full.
@@ -79,6 +79,16 @@ class LogToday:
     fees_per_year: float = 0.0
     free_share: float = 0.0
 
+    @property
+    def is_recorded(self) -> Bools:
+        """For each row of `load_kw`, whether that day was recorded."""
+        return np.asarray(self.year_weights.any(axis=1))
+
+    @property
+    def peak_day(self) -> int:
+        """The row of `load_kw` that has the peak."""
+        return int(self.load_kw.max(axis=1).argmax())
+
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON values, without those of each day or session."""
         figures = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
@@ -104,6 +114,7 @@ def measure_today(
     load_kw = load.load_by_quarter_kw(
         sessions, timing.charging_s, sessions.energy_kwh, first_day, len(is_recorded)
     )
+    daily_peaks_kw = load_kw[is_recorded].max(axis=1)
 
     idle_hours = None
     idle_share = None
@@ -126,9 +137,9 @@ def measure_today(
         failed_sessions=len(sessions.unsold.failed_s),
         empty_sessions=len(sessions.unsold.empty_s),
         peak_kw=float(load_kw.max()),
-        monthly_peak_kw=load.mean_monthly_peak_kw(load_kw, is_recorded, len(coverage.weekdays)),
+        monthly_peak_kw=load.mean_monthly_peak_kw(daily_peaks_kw, len(coverage.weekdays)),
         charging_basis=timing.basis,
-        peak_is_too_low=timing.basis == "stays",
+        peak_is_too_low=timing.basis == "stays" and sessions.knows_stays,
         idle_share=idle_share,
         idle_hours_per_year=idle_hours,
         ports=ports,
@@ -156,7 +167,17 @@ def _paid_per_year(sessions: Sessions, paid: Floats, energy_kwh_per_year: float)
 
 def _cautions(sessions: Sessions, timing: Timing, full: Fullness) -> list[str]:
     cautions = []
-    if timing.basis == "stays":
+    if len(sessions.pooled_sites) > 1:
+        cautions.append(
+            f"These figures pool {len(sessions.pooled_sites):,} sites. Their ports and their peak "
+            "are those of one car park with all the chargers, which no real site is like."
+        )
+    if not sessions.knows_stays:
+        cautions.append(
+            "The log shows how long cars charged, but not how long they stayed. Any idle time is "
+            "missing, so the ports may be occupied for longer than these figures show."
+        )
+    elif timing.basis == "stays":
         is_parking = timing.stay_s.mean() > _LONG_STAY_S
         verdict = "is too low, as cars stay for hours" if is_parking else "may be too low"
         cautions.append(

@@ -5,7 +5,7 @@ import numpy as np
 from ev_station_advice.logs.clock.stamps import DAY_S
 from ev_station_advice.logs.sessions.model import Sessions
 from ev_station_advice.logs.today.spans import mean_by_step
-from ev_station_env.arrays import Bools, Floats
+from ev_station_env.arrays import Floats
 
 QUARTER_S = 900
 QUARTERS_A_DAY = 96
@@ -34,12 +34,11 @@ def yearly_kwh_by_hour(sessions: Sessions, charging_s: Floats) -> Floats:
     return np.asarray(load_kw.sum(axis=0).reshape(24, 4).mean(axis=1))
 
 
-def mean_monthly_peak_kw(load_kw: Floats, is_recorded: Bools, days_a_week: int) -> float:
+def mean_monthly_peak_kw(daily_peaks_kw: Floats, days_a_week: int) -> float:
     """The mean peak of all runs of 30 days. A shorter log gives its one peak.
 
-    `is_recorded` is by day. Days that were not recorded do not count towards the 30.
+    The last axis holds the days that were recorded. The others do not count towards the 30.
     """
-    daily_peaks_kw = load_kw[is_recorded].max(axis=1)
-    month_days = min(round(_MONTH_DAYS * days_a_week / 7), len(daily_peaks_kw))
-    months = np.lib.stride_tricks.sliding_window_view(daily_peaks_kw, month_days)
-    return float(months.max(axis=1).mean())
+    month_days = min(round(_MONTH_DAYS * days_a_week / 7), daily_peaks_kw.shape[-1])
+    months = np.lib.stride_tricks.sliding_window_view(daily_peaks_kw, month_days, axis=-1)
+    return float(months.max(axis=-1).mean())

@@ -101,18 +101,19 @@ def price_warning(found: Prices, given: float | None, said: str, chosen: Session
     """Where the amounts do not bear out `--price`. `said` is their summary."""
     assert given is not None  # Only a price that was given can differ.
     if found.price is None:
-        return f"{said} The figures assume that drivers would buy the same at --price {given:g}."
+        return f"{said} The figures assume that drivers would buy the same at {given:g} a kWh."
     if are_far_apart(found.price, given):
         return (
-            f"{said} That is so far from --price {given:g} that one of the two must be in other "
-            "units, such as cents. The figures rest on --price, and leave the amounts out."
+            f"{said} That is so far from the price given, {given:g}, that one of the two must be "
+            "in other units, such as cents. The figures rest on the price given, and leave the "
+            "amounts out. Check --price."
         )
     excess = found.price / given - 1
     may_be_vat = chosen.amounts.vat.percent is None and 0 < excess < 0.3
     unless = f"hold VAT (then pass --vat {100 * excess:.2g})" if may_be_vat else "are in error"
     return (
-        f"{said} That contradicts --price {given:g}, on which the figures rest. Leave --price "
-        f"out to use {found.price:g}, unless the amounts {unless}."
+        f"{said} That contradicts the price given, {given:g}, on which the figures rest. Leave "
+        f"--price out to use {found.price:g}, unless the amounts {unless}."
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ev_station_advice.logs.clock.stamps import DAY_S, iso_date
 from ev_station_advice.logs.levels import DailySeries
+from ev_station_advice.logs.sessions.coverage import YEAR_DAYS
 from ev_station_advice.logs.sessions.model import Sessions
 from ev_station_env.arrays import Floats
 
@@ -14,6 +15,7 @@ RECENT_WEEKS = 8
 # A shorter run at a new level could be a holiday.
 _SHORTEST_WEEKS = 3
 # To count, a move needs this many standard errors, and must change the figure by this share.
+_GROWTH_EVIDENCE = 2.0
 _DRIFT_EVIDENCE = 3.0
 _LEAST_DRIFT = 0.05
 # A step is sought among many dates, so it needs more.
@@ -109,7 +111,7 @@ def _recent_or_whole(log: Sessions) -> tuple[Sessions, str]:
         since = iso_date(days[step.cut])
         remark = (
             f" Since {since} it has had {_comparison(log, both, step)}. That is too short to tell "
-            f"from a holiday; if it will last, pass --since {since}."
+            f"from a holiday. If it will last, pass --since {since}."
         )
         step = None
 
@@ -127,6 +129,24 @@ def _recent_or_whole(log: Sessions) -> tuple[Sessions, str]:
             f"to stand alone: {_comparison(log, both, move)}."
         )
     return log, f"Today's figures are those of the whole log, which shows no lasting move.{remark}"
+
+
+def yearly_growth(log: Sessions) -> float:
+    """The sessions a year from now, as a multiple of today's, if they go on growing as they have.
+
+    It is 1 unless the log's second half is busier than its first by more than chance.
+    """
+    days = log.whole_days
+    if len(days) < _SHORTEST_WEEKS * len(log.coverage.weekdays):
+        return 1.0
+    series = _daily_series(log, None)
+    half = len(days) // 2
+    earlier = series.level(0, half)
+    later = series.level(half, len(days))
+    if later <= earlier or series.evidence(0, half, len(days)) < _GROWTH_EVIDENCE:
+        return 1.0
+    years_apart = float(days[half:].mean() - days[:half].mean()) / YEAR_DAYS
+    return 1 + (1 - earlier / later) / years_apart
 
 
 def _first_of(moves: list[_Move | None]) -> _Move | None:

@@ -22,6 +22,8 @@ MONTH_HOURS = 720
 WEEK_HOURS = 168
 # How many cars are simulated for a headline figure. Lesser figures get a share of this.
 CARS = 2_500_000
+# A quiet site gets no more days than these. They are far more than any log can vouch for.
+_MOST_DAYS = 10_000
 _FEWEST_EPISODES = 4
 _MOST_EPISODES = 200_000
 # Where power is worked out by the minute, this much charging takes as long to simulate as a car.
@@ -41,7 +43,8 @@ def todays_charges_min(scenario: Scenario) -> Floats:
 
 def episodes_for(scenario: Scenario, effort: float) -> int:
     """How many episodes take this share of the work of a headline figure."""
-    episodes = math.ceil(_affordable_episodes(scenario, effort))
+    enough = effort * _MOST_DAYS * 24 / scenario.hours
+    episodes = math.ceil(min(_affordable_episodes(scenario, effort), enough))
     return min(max(episodes, _FEWEST_EPISODES), _MOST_EPISODES)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from baselines.solver.optimum import Optimum, rough_optimum
+from baselines.solver.optimum import Optimum, loose_bound, rough_optimum
 from ev_station_advice.background import start
 from ev_station_advice.cash import (
     YEAR_HOURS,
@@ -23,6 +23,8 @@ from ev_station_env.scenario import Scenario
 _VERY_LONG_STAY = 3.0
 _RARE_SHARE = 0.02
 _EFFORT = 1.5
+# Solving takes longer than all the rest of the advice on a small site.
+_FEWEST_TO_SOLVE = 1000
 
 
 class OptimumShares:
@@ -30,13 +32,20 @@ class OptimumShares:
 
     Args:
         scenario: the site.
+        logged_sessions: those that it was fitted to, or None if it was given.
         executor: starts the slow solving at once. With none, it is done when first needed.
     """
 
-    def __init__(self, scenario: Scenario, executor: Executor | None) -> None:
+    def __init__(
+        self, scenario: Scenario, logged_sessions: int | None, executor: Executor | None
+    ) -> None:
         self._solvable = _with_rare_long_stays_cut(scenario)
         self.rare_long_stays_cut = self._solvable != scenario
-        self._solving = start(executor, rough_optimum, self._solvable)
+        if logged_sessions is not None and logged_sessions < _FEWEST_TO_SOLVE:
+            reason = "the log has too few sessions for a closer figure to mean much"
+            self._solving = start(None, loose_bound, self._solvable, reason)
+        else:
+            self._solving = start(executor, rough_optimum, self._solvable)
 
     @property
     def optimum(self) -> Optimum:

@@ -195,7 +195,8 @@ def _study(
     executor: Executor | None,
 ) -> Advice:
     scenario = site.scenario
-    optimum = OptimumShares(scenario, executor)
+    logged_sessions = len(site.calibration.sessions) if site.calibration else None
+    optimum = OptimumShares(scenario, logged_sessions, executor)
     held_out = start(executor, hold_out, site.calibration)
 
     begin("playing today's price")

@@ -113,6 +113,12 @@ def rough_optimum(scenario: Scenario) -> Optimum:
     return _per_hour(scenario, _cached_result(scenario, effort=1 / 3))
 
 
+def loose_bound(scenario: Scenario, reason: str) -> Optimum:
+    """An upper bound that takes no time. `reason` says why nothing is solved."""
+    check_keys(scenario)
+    return _per_hour(scenario, _Result(Estimate(pooled_bound(scenario), 0.0), reason))
+
+
 def fully_informed(scenario: Scenario) -> Scenario:
     """The same station, told the kind of each day. It meets the same days and the same cars."""
     return Scenario.load(scenario, traffic_known=True, walk_away_known=True)

@@ -108,7 +108,9 @@ class LogReplay:
             )
         ]
         staying = {"drivers.stay_min": 1}  # Which smart charging asks for
-        return Scenario.load(scenario, periods=periods, days=[], **staying, **keys)
+        return Scenario.load(
+            scenario, periods=periods, days=[], traffic_known=True, **staying, **keys
+        )
 
     def play(
         self, keys: Mapping[str, Any], patience_min: float | None, seed: int, draws: int

@@ -75,8 +75,9 @@ def _bound(advice: Advice) -> list[Block]:
     parts = ["The optimum is the most that any pricing could earn, with a new price for every car."]
     if optimum.reason:
         parts.append(f"Here we know only an upper bound on it, because {optimum.reason}.")
-    relative_error = optimum.error_per_hour / (optimum.profit_per_hour or 1)
-    parts.append(f"It is good to about {relative_error:.1%}.")
+    if optimum.error_per_hour:
+        relative_error = optimum.error_per_hour / (optimum.profit_per_hour or 1)
+        parts.append(f"It is good to about {relative_error:.1%}.")
     if advice.charges.fees:
         parts.append("It and the shares of it leave out the fees.")
     if advice.rare_long_stays_cut:

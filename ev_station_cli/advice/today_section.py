@@ -104,9 +104,7 @@ def _notes(advice: Advice) -> list[str]:
     if calibration is None:
         return []
     if advice.today.source == "model":
-        return [
-            "The site was changed for this study, so these figures are the model's and not the log's."
-        ]
+        return ["The site was changed for this study, so these are the model's figures."]
     log = calibration.today
     notes = [
         f"The year has {log.days_per_year:.0f} days, and each day of the week counts as often as "

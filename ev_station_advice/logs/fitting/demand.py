@@ -1,22 +1,22 @@
 """The demand that a log never saw: arrivals that give its sessions after queues thin them."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ev_station_env.arrays import Floats
-from ev_station_env.evaluation import evaluate
-from ev_station_env.kernel.state import DAY_MIN
-from ev_station_env.observations import Situation
-from ev_station_env.policy import Policy, State
+from ev_station_env.arrays import Array, Floats
+from ev_station_env.kernel.state import DAY_MIN, NO_OUTCOME, NO_RESET
 from ev_station_env.scenario import Scenario
 from ev_station_env.seeds import private_seed
+from ev_station_env.simulation.building import busiest_min
+from ev_station_env.simulation.stations import Stations
 
 _CARS = 250_000
 _DAYS_IN_EPISODE = 5
 _ROUNDS = 12
+_MOST_MINUTES = 2**23  # Of promised power, in all the stations that are played at once
+_COLUMNS = ("time_min", "admitted", "energy_kwh", "wait_min", "charge_min", "leave_min")
 # A station that is always full says nothing of how many it sends away.
 MOST_UNSEEN = 4.0
 _TINY = 1e-300  # Keeps a divisor from being 0
@@ -41,28 +41,20 @@ class Simulated(NamedTuple):
         return float(self.starts_per_hour.sum())
 
 
-class _TodaysPolicy(Policy):
-    """Admits every car, at the flat price."""
-
-    def decide(self, situation: Situation, state: State) -> tuple[ArrayLike, ArrayLike]:
-        return True, self.scenario.flat_price or 0.0
-
-
 def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
     """Several days on end, as the real station has no close. A seed plays the same draws."""
-    site = Scenario.load(scenario, hours=24 * _DAYS_IN_EPISODE)
+    site = _as_its_drivers_see_it(scenario)
     timetable = site.timetable
     period_count = len(site.periods)
     episodes = int(np.clip(_CARS / max(site.expected_cars, 1), 32, 2000))
     days = episodes * _DAYS_IN_EPISODE
-    first_seed = private_seed("tuning", seed)
-    cars = evaluate(_TodaysPolicy(site), site, episodes, first_seed, keep_cars=episodes).cars
+    cars = _play(site, episodes, private_seed("tuning", seed))
 
     # The luck in the number of arrivals is known, so each car is weighted to take it out.
     arrived = np.bincount(timetable.period_at(cars["time_min"]), minlength=period_count)
     expected = episodes * timetable.cars_by_period(site.close_min)
     luck = np.where(arrived > 0, arrived / np.maximum(expected, 1e-9), 1)
-    charged = cars[cars["admitted"]]
+    charged = {name: values[cars["admitted"]] for name, values in cars.items()}
     weights = 1 / luck[timetable.period_at(charged["time_min"])]
 
     start_min = charged["time_min"] + charged["wait_min"]
@@ -76,6 +68,35 @@ def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
         stays_min=charged["leave_min"] - start_min,
         charges_min=charged["charge_min"],
     )
+
+
+def _as_its_drivers_see_it(scenario: Scenario) -> Scenario:
+    """At today's price alone, and without what changes only the bills, which is slow to play."""
+    price = scenario.flat_price or 0.0
+    keys: dict[str, Any] = {"hours": 24 * _DAYS_IN_EPISODE, "price_min": price, "price_max": price}
+    if not scenario.smart_charging:
+        keys["demand_charge_per_kw_month"] = 0
+    return Scenario.load(scenario, **keys)
+
+
+def _play(site: Scenario, episodes: int, seed: int) -> dict[str, Array]:
+    """Admit every car. Gives each car's episode and its `_COLUMNS`."""
+    batch_size = max(_MOST_MINUTES // busiest_min(site), 1) if site.has_power else episodes
+    steps = []
+    for first in range(0, episodes, batch_size):
+        numbers = np.arange(first, min(first + batch_size, episodes))
+        stations = Stations(site, len(numbers))
+        stations.seed(seed, numbers)
+        stations.reset()
+        admitting = np.ones((len(numbers), 2))
+        is_open = np.ones(len(numbers), dtype=bool)
+        while is_open.any():
+            _, _, outcomes = stations.step(admitting, NO_RESET)
+            has_car = stations.field("outcome") != NO_OUTCOME
+            columns = stations.describe_cars(outcomes, _COLUMNS) | {"episode": numbers}
+            steps.append({name: values[has_car] for name, values in columns.items()})
+            is_open = outcomes.decided & ~outcomes.terminated
+    return {name: np.concatenate([step[name] for step in steps]) for name in steps[0]}
 
 
 def with_unseen_demand(

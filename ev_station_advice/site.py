@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 from ev_station_advice.assumptions import with_visit_elasticity
 from ev_station_advice.cash import todays_price
@@ -17,7 +17,6 @@ from ev_station_advice.logs.sessions.opening import LogSource, OpenLog
 from ev_station_advice.logs.tables.currencies import NO_CURRENCY
 from ev_station_advice.logs.today.charges import Charges, with_given_fees
 from ev_station_env.errors import InputError
-from ev_station_env.files import PathLike
 from ev_station_env.scenario import Day, Scenario, ScenarioLike, sources
 from ev_station_env.scenario.keys import CURVE_KEYS
 from ev_station_env.scenario.model import KEYS
@@ -105,22 +104,20 @@ def load_site(
     options = checked_options(options)
     if "wait_cost" in options:
         raise InputError("--wait-cost cannot take effect, as advice is in cash; see --patience")
-    if isinstance(source, OpenLog):
+    if is_log(source):
         return _from_log(source, price, options, overrides, seed)
-    if isinstance(source, Scenario | Mapping):
-        return _from_scenario(source, price, options, overrides)
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, Scenario | Mapping | str | os.PathLike):
         raise InputError(
             f"give the path of a charging log, or a scenario, not a {type(source).__name__}"
         )
-    if names_a_scenario(source):
-        return _from_scenario(source, price, options, overrides)
-    return _from_log(source, price, options, overrides, seed)
+    return _from_scenario(source, price, options, overrides)
 
 
-def names_a_scenario(source: PathLike) -> bool:
-    """Whether a name or a path is that of a scenario, and not of a log."""
-    return source in built_in_names() or os.fspath(source).lower().endswith(".toml")
+def is_log(source: object) -> TypeGuard[LogSource]:
+    """Any path is a log's, unless it ends in .toml or is the name of a built-in scenario."""
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, OpenLog)
+    return source not in built_in_names() and not os.fspath(source).lower().endswith(".toml")
 
 
 def _from_log(

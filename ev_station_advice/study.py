@@ -36,7 +36,7 @@ from ev_station_advice.results import (
     Trust,
 )
 from ev_station_advice.sanity import refuse_absurd_gains
-from ev_station_advice.site import Site, load_site
+from ev_station_advice.site import Site, is_log, load_site
 from ev_station_advice.tariff import PostedTariff, TariffKind
 from ev_station_advice.today import evaluate_today, logged_peak_kw, logged_today, modelled_today
 from ev_station_advice.trust import Sensitivity, hold_out
@@ -116,8 +116,9 @@ def advise(
 
     begin("reading the site")
     if executor is not None:
-        given = options | {"storage_cost": storage_cost}
-        executor.submit(compile_ahead, [name for name, value in given.items() if value is not None])
+        values = options | {"storage_cost": storage_cost, "port_cost": port_cost}
+        given = [name for name, value in values.items() if value is not None]
+        executor.submit(compile_ahead, given, is_log(log_or_scenario))
     history = None if price_history is None else read_price_history(price_history)
     site = load_site(log_or_scenario, price, options, overrides or {}, seed)
     _check_site(site, costs, has_history=history is not None)

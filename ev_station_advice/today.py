@@ -15,6 +15,7 @@ from ev_station_advice.cash import (
 )
 from ev_station_advice.extras import Extras
 from ev_station_advice.logs import Calibration
+from ev_station_advice.logs.fitting.demand import without_demand_charge
 from ev_station_advice.logs.today.load import mean_monthly_peak_kw
 from ev_station_advice.results import PeriodToday, Today
 from ev_station_env.arrays import Floats
@@ -29,7 +30,7 @@ _CARS_KEPT = 100_000  # To see when the energy flows
 
 def evaluate_today(scenario: Scenario, seed: int) -> Evaluation:
     """The model at today's price, with some of its cars."""
-    week = Scenario.load(scenario, hours=WEEK_HOURS)
+    week = without_demand_charge(scenario, hours=WEEK_HOURS)
     kept_episodes = int(_CARS_KEPT / max(week.expected_cars, 1)) + 1
     seed = private_seed("validation", seed)
     return evaluate(Flat(week), week, episodes_for(week, _EFFORT), seed, keep_cars=kept_episodes)

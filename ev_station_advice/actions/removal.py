@@ -81,7 +81,7 @@ def _ports_needed(log: Calibration) -> tuple[int, str]:
     at_once = _cars_at_once(today)
     growth = yearly_growth(last_year)
     if growth > 1:
-        return math.ceil(growth * at_once), "the site's traffic is growing into them"
+        return math.ceil(growth * at_once), "the site's traffic has risen, and may grow into them"
     earlier = _cars_at_once(last_year)
     if earlier > at_once:
         return earlier, f"{earlier} were in use at once before the site's quieter recent weeks"

@@ -167,9 +167,10 @@ def _delay_text(harm: Harm) -> str:
     minutes = harm.minutes_added_per_year
     if not harm.sessions_delayed_per_year or harm.sessions_delayed_per_year < 1:
         return f"Drivers wait {amount(minutes)} minutes more in a year."
-    each_min = size(minutes / harm.sessions_delayed_per_year)
+    each_min = round(minutes / harm.sessions_delayed_per_year)
+    each = counted(each_min, "minute") if each_min else "under a minute"
     sessions = amount(harm.sessions_delayed_per_year)
-    return f"About {sessions} sessions a year take longer, by {each_min} minutes on average."
+    return f"About {sessions} sessions a year take longer, by {each} on average."
 
 
 def in_brief(action: Action, advice: Advice) -> dict[str, str | bool]:
@@ -177,11 +178,18 @@ def in_brief(action: Action, advice: Advice) -> dict[str, str | bool]:
     is_open = is_trial(action, advice) or is_unknown(action, advice) or action.kind == "idle_time"
     return {
         "title": title(action, advice),
-        "harm": harm_text(action, advice),
+        "sessions_lost": _sessions_lost(action, advice),
         "gain": gain_text(action, advice),
         "range": range_text(action),
         "is_counted": not (is_open or _lacks_its_cost(action)),
     }
+
+
+def _sessions_lost(action: Action, advice: Advice) -> str:
+    lost = action.harm.sessions_lost_per_year
+    if action.harm.loses_nobody:
+        return "" if is_trial(action, advice) else "none"
+    return f"{amount(lost)} ({percent(lost / advice.today.sessions_per_year)})"
 
 
 def range_text(action: Action) -> str:

@@ -94,6 +94,11 @@ def _action_notes(advice: Advice) -> list[str]:
             "A cap or smart charging is taken to be a setting of your chargers, which costs "
             "nothing. Under a cap, the cars that came first get the power first."
         )
+    if sentences.caps_a_doubtful_peak(advice):
+        notes.append(
+            "The log does not tell charging from parking. If cars stay on after they are charged, "
+            "the true peak is higher than is shown, and a limit delays fewer of them."
+        )
     return notes
 
 

@@ -40,6 +40,12 @@ def weighs_ports(advice: Advice) -> bool:
     return any(option.cost_per_year is not None for option in others)
 
 
+def caps_a_doubtful_peak(advice: Advice) -> bool:
+    """Whether an action limits the power, although the log does not show when cars drew it."""
+    is_doubtful = advice.calibration is not None and advice.calibration.today.peak_is_too_low
+    return is_doubtful and any("grid_limit_kw" in action.changes for action in advice.actions)
+
+
 def has_price_action(advice: Advice) -> bool:
     """Whether the list of things to do already says what to do about the price."""
     return any(action.kind == "price" for action in advice.actions)

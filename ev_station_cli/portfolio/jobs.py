@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ev_station_advice import Advice, advise
+from ev_station_advice.background import compile_ahead
 from ev_station_advice.logs.sessions.sites import LoggedSite
 from ev_station_advice.logs.tables.text import fold
-from ev_station_cli.advice import action_words, files, names, ocpi
+from ev_station_cli.advice import action_words, files, names, ocpi, sentences
 from ev_station_env.files import replacing_results, write_bytes, write_json
 
 FORMAT = 1
@@ -47,6 +48,8 @@ class SiteJob:
     arguments: dict[str, Any]  # Of `advise`, but for the files
     input_files: dict[str, InputFile]  # By the argument
     party: ocpi.Party
+    compiles_ahead: bool = False
+    """Whether it first makes the machine code that a job beside it will need only later."""
 
     @cached_property
     def key(self) -> str:
@@ -59,6 +62,8 @@ class SiteJob:
 
     def run(self) -> SiteResult:
         """Advise, and give the files' contents."""
+        if self.compiles_ahead:
+            compile_ahead([*self.arguments, *self.input_files])
         with tempfile.TemporaryDirectory() as scratch:
             arguments = dict(self.arguments)
             for argument, file in self.input_files.items():
@@ -118,6 +123,7 @@ def _summary(name: str, advice: Advice) -> Summary:
         "site": name,
         "page": f"{folder_of(name)}/{names.PAGE}",
         "ports": advice.scenario.ports,
+        "peak_may_be_too_low": sentences.caps_a_doubtful_peak(advice),
         **{key: content[key] for key in ("currency", "today", "actions", "warnings", "withheld")},
         "first_action": action_words.in_brief(first, advice) if first else None,
     }

@@ -9,7 +9,7 @@ from ev_station_advice.logs.options import assumptions_of, checked_options, sett
 from ev_station_advice.logs.sessions.sites import LoggedSite, find_sites
 from ev_station_advice.logs.tables.formats import MAX_BYTES
 from ev_station_advice.logs.tables.text import counted
-from ev_station_advice.site import names_a_scenario
+from ev_station_advice.site import is_log
 from ev_station_advice.site_settings import SiteSettings, read_site_settings
 from ev_station_cli.advice.ocpi import Party
 from ev_station_cli.portfolio.jobs import InputFile, SiteJob
@@ -38,7 +38,7 @@ def plan_sites(
     party: Party,
 ) -> Plan:
     """`arguments` are the named ones of `advise`, and `options` the others."""
-    if names_a_scenario(str(log)):
+    if not is_log(str(log)):
         raise InputError("--each-site is for a log; a scenario is one site")
     options = checked_options(options)
     assumptions_of(options, arguments["price"], "site")  # A wrong one would fail at every site.

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,8 @@ class Portfolio:
         unfinished = [job for job in self.plan.jobs if job.site.name not in self.finished]
         if self.finished:
             notice(f"{len(self.finished)} of {len(self.plan.jobs)} sites are finished already.")
+        if len(unfinished) > 1:
+            unfinished[1] = replace(unfinished[1], compiles_ahead=True)
         outcomes = executors.run(SiteJob.run, unfinished, processes, scheduler)
         with closing(outcomes), progress_bar("Advising", len(unfinished)) as advance:
             for job, outcome in outcomes:

@@ -68,7 +68,7 @@ def overview(sites: Sequence[Summary], left_out: Mapping[str, str]) -> str:
     rest = f" {counted(len(left_out), 'more site')} could not be advised on." if left_out else ""
     if len({site["currency"] for site in sites}) > 1:
         return f"The {len(sites)} sites have several currencies, so nothing is added up.{rest}"
-    unit = _unit(sites)
+    unit = f"{_currency(sites) or ''} a year".strip()
     margin = sum(site["today"]["cash_per_year"] for site in sites)
     today = f"Today's margin is {amount(margin)} {unit}, at {counted(len(sites), 'site')}."
     if not gaining:
@@ -83,10 +83,10 @@ def overview(sites: Sequence[Summary], left_out: Mapping[str, str]) -> str:
     )
 
 
-def _unit(sites: Sequence[Summary]) -> str:
+def _currency(sites: Sequence[Summary]) -> str | None:
+    """That of all the sites, if it is known."""
     currencies = {site["currency"] for site in sites}
-    is_known = len(currencies) == 1 and NO_CURRENCY not in currencies
-    return f"{currencies.pop()} a year" if is_known else "a year"
+    return currencies.pop() if len(currencies) == 1 and NO_CURRENCY not in currencies else None
 
 
 def ranking(sites: Sequence[Summary]) -> Table:
@@ -94,21 +94,24 @@ def ranking(sites: Sequence[Summary]) -> Table:
     has_several = len({site["currency"] for site in sites}) > 1
     rows: list[list[str]] = []
     for site in sites:
-        first = site["first_action"] or {"title": "Change nothing", "harm": "", "gain": "0"}
+        first = site["first_action"] or {"title": "Change nothing", "gain": "0"}
         currency = f" {site['currency']}" if has_several else ""
         rows.append(
             [
                 Link(site["site"], site["page"]),
-                f"{first['title']}. {first['harm']}".rstrip(),
+                first["title"],
                 first["gain"] + currency,
                 first.get("range", ""),
-                amount(site["today"]["cash_per_year"]) + currency,
+                first.get("sessions_lost", ""),
                 amount(site["today"]["sessions_per_year"]),
-                f"{site['ports']:,}",
+                amount(site["today"]["cash_per_year"]) + currency,
             ]
         )
-    columns = ["site", "first thing to do", "gain", "range", "margin today", "sessions", "ports"]
-    return Table(f"From the largest gain. Amounts are {_unit(sites)}.", columns, rows, 2)
+    columns = ["site", "first thing to do", "gain", "range", "sessions lost"]
+    columns += ["sessions today", "margin today"]
+    money = f", and money is in {_currency(sites)}" if _currency(sites) else ""
+    title = f"From the largest gain. Every figure is for a year{money}."
+    return Table(title, columns, rows, text_columns=2)
 
 
 def write_page(
@@ -127,8 +130,14 @@ def write_page(
         sections.append(Section("Read this first", findings))
     remarks = [
         "Each site's name leads to its own page, with its other actions and what they rest on.",
+        "A range covers the assumptions that were tried, and how much the log's weeks differ.",
         "A margin is what drivers pay before VAT, less the energy and any demand charge.",
     ]
+    if any(site["peak_may_be_too_low"] for site in sites):
+        remarks.append(
+            "Where the log does not tell charging from parking, each charge is spread over its "
+            "whole stay. The true peak is then higher, and a cap is only a first guess."
+        )
     if any(site["today"]["is_energy_cost_assumed"] for site in sites):
         remarks.append(
             "Where no cost of energy was given, it is assumed to be a third of the price."

@@ -42,17 +42,19 @@ def play_own_cars(
 
     A car's head start frees the first port that much sooner.
     """
+    # A plain 0 would have numba compile each stage again, for that constant.
+    first = len(world.tiles) - 1
     tile = world.tiles[0]
-    begin(world, 0, 0)
+    begin(world, first, first)
     month = 0
     for car in range(len(visits)):
         world.free_at_min[0, 0, 0] -= head_starts_min[car]
-        advance(world, 0)
+        advance(world, first)
         if tile.now_min[0] // MONTH_MIN > month:  # Smart charging keeps under this month's peak.
             month = int(tile.now_min[0]) // MONTH_MIN
             tile.peak_kw[0] = 0.0
         tile.price[0] = world.site[0].price_max
-        sell(world, 0)
+        sell(world, first)
 
         visit = visits[car]
         visit.charged = tile.outcome[0] == CHARGED

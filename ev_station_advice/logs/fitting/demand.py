@@ -43,7 +43,9 @@ class Simulated(NamedTuple):
 
 def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
     """Several days on end, as the real station has no close. A seed plays the same draws."""
-    site = _as_its_drivers_see_it(scenario)
+    price = scenario.flat_price or 0.0
+    hours = 24 * _DAYS_IN_EPISODE
+    site = without_demand_charge(scenario, hours=hours, price_min=price, price_max=price)
     timetable = site.timetable
     period_count = len(site.periods)
     episodes = int(np.clip(_CARS / max(site.expected_cars, 1), 32, 2000))
@@ -70,10 +72,8 @@ def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
     )
 
 
-def _as_its_drivers_see_it(scenario: Scenario) -> Scenario:
-    """At today's price alone, and without what changes only the bills, which is slow to play."""
-    price = scenario.flat_price or 0.0
-    keys: dict[str, Any] = {"hours": 24 * _DAYS_IN_EPISODE, "price_min": price, "price_max": price}
+def without_demand_charge(scenario: Scenario, **keys: Any) -> Scenario:
+    """It is slow to play, and changes nothing for drivers unless charging is smart."""
     if not scenario.smart_charging:
         keys["demand_charge_per_kw_month"] = 0
     return Scenario.load(scenario, **keys)

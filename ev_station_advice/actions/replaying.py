@@ -22,6 +22,7 @@ from ev_station_env.simulation.own_cars import Cars, History, OwnCarsPlayer, hea
 
 _KW_PER_KWH = 60 / QUARTER_MIN
 _SPARE_DAYS = 2  # After the last stay, for charges that a change has slowed
+_CLOCK_ERROR_MIN = 1.0
 _NO_DELAY_MIN = 1e-3
 
 
@@ -107,17 +108,22 @@ class LogReplay:
                 scenario.periods, energy_bills.cost_by_hour(scenario), sun_kw, strict=True
             )
         ]
-        staying = {"drivers.stay_min": 1}  # Which smart charging asks for
-        return Scenario.load(
-            scenario, periods=periods, days=[], traffic_known=True, **staying, **keys
-        )
+        alike: dict[str, Any] = {"periods": periods, "days": [], "traffic_known": True}
+        if not sun_kw.any():
+            alike["export_price_per_kwh"] = 0
+        if keys.get("smart_charging"):
+            alike["drivers.stay_min"] = 1  # It needs a class that stays, though no class is played.
+        return Scenario.load(scenario, **alike, **keys)
 
     def play(
         self, keys: Mapping[str, Any], patience_min: float | None, seed: int, draws: int
     ) -> Replayed:
         """At the site with new values for some of its keys."""
         site = self._site(keys)
-        player = OwnCarsPlayer(site, self._cars, patience_min, self._days)
+        cars = self._cars
+        if site.ports < self._scenario.ports:  # A socket that was not counted may go with them.
+            cars = cars._replace(head_start_min=cars.head_start_min.clip(max=_CLOCK_ERROR_MIN))
+        player = OwnCarsPlayer(site, cars, patience_min, self._days)
         results = [self._result(player.play(seed, 0), site)]
         sessions_per_year = self._log.today.sessions_per_year
         is_lost = results[0].sessions_per_year < sessions_per_year * (1 - 1e-9)

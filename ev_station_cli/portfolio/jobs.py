@@ -107,6 +107,11 @@ def folder_of(site: str) -> str:
     return f"sites/{plain or 'site'}-{digest}"
 
 
+def has_files(out: Path, site: str) -> bool:
+    """Whether an earlier run finished a site."""
+    return (out / folder_of(site) / _RECORD).is_file()
+
+
 def remove_files(out: Path, site: str) -> None:
     """Remove what an earlier run wrote for a site, and nothing of the user's."""
     folder = out / folder_of(site)

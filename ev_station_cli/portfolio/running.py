@@ -9,7 +9,14 @@ from typing import Any
 from ev_station_cli import executors
 from ev_station_cli.advice import names
 from ev_station_cli.portfolio import summary
-from ev_station_cli.portfolio.jobs import FORMAT, SiteJob, SiteResult, Summary, remove_files
+from ev_station_cli.portfolio.jobs import (
+    FORMAT,
+    SiteJob,
+    SiteResult,
+    Summary,
+    has_files,
+    remove_files,
+)
 from ev_station_cli.portfolio.planning import Plan
 from ev_station_cli.terminal import notice, progress_bar
 from ev_station_env.errors import InputError
@@ -26,12 +33,14 @@ class Portfolio:
         self.plan = plan
         self.folder = folder
         self._keys = {job.site.name: job.key for job in plan.jobs}
-        self._earlier_keys = _recorded_keys(folder)
+        earlier_keys = _recorded_keys(folder)
+        self._earlier_keys = earlier_keys or {}
         # It may go on in its own folder and grow there, but not replace advice unasked.
-        self._is_its_own = bool(self._earlier_keys) and (
-            self._earlier_keys.items() <= self._keys.items()
+        replaced = self._earlier_keys.items() - self._keys.items()
+        self._is_its_own = earlier_keys is not None and not any(
+            has_files(folder, site) for site, _ in replaced
         )
-        if self._earlier_keys and not self._is_its_own and not overwrite:
+        if earlier_keys is not None and not self._is_its_own and not overwrite:
             raise InputError(
                 f"{folder} holds advice from another log or other settings; choose another folder "
                 "or pass --overwrite, which keeps the sites that have not changed"
@@ -105,9 +114,9 @@ class Portfolio:
             )
 
 
-def _recorded_keys(folder: Path) -> dict[str, str]:
+def _recorded_keys(folder: Path) -> dict[str, str] | None:
     """By the site, the keys of the jobs of the portfolio in a folder, if it holds one."""
     try:
         return dict(json.loads((folder / names.JSON).read_bytes())["runs"])
     except (OSError, ValueError, KeyError, TypeError):
-        return {}
+        return None

@@ -104,12 +104,16 @@ def _world(site: Scenario, cars: Cars, patience_min: float | None, days: int) ->
         "patience_min": patience_min,
         "stay_min": HORIZON_MIN,  # This makes room for the longest promises.
     }
+    has_sun = any(period.solar_kw for period in site.periods)
     scenario = Scenario.load(
         site,
         hours=24 * days,
         start="00:00",
         drivers=[any_car],
         days=[],
+        traffic_known=True,
+        walk_away_known=True,
+        export_price_per_kwh=site.export_price_per_kwh if has_sun else 0,
         price_min=_PRICE,
         price_max=_PRICE,
         flat_price=_PRICE,

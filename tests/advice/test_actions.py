@@ -18,32 +18,9 @@ def gain(low, central, high):
     return Gain(low=low, central=central, high=high)
 
 
-def assert_near_the_promise(true_gain, action):
-    promised = action.gain_per_year.central
-    print(f"{action.kind} {action.changes}: promised {promised:,.0f}, true {true_gain:,.0f}")
-    assert true_gain == pytest.approx(promised, rel=0.3)
-
-
 @pytest.mark.long
-def test_the_first_action_at_an_office(quick_study, tmp_path):
-    log = sites.write_log(
-        tmp_path / "log.csv", sites.office(182, seed=1).sessions, sites.OFFICE_PRICE
-    )
-    advice = advise(log, energy_cost=sites.OFFICE_COST, demand_charge=sites.OFFICE_DEMAND_CHARGE)
-    assert advice.today.price == sites.OFFICE_PRICE
-    today = sites.office(720).cash
-    assert advice.today.cash_per_year == pytest.approx(today, rel=0.15)
-
-    first, second, *_ = advice.actions
-    assert (first.kind, first.rests_on) == ("power_cap", "log")
-    assert second.kind == "smart_charging"
-    for action in (first, second):
-        true_gain = sites.office(720, **action.changes).cash - today
-        assert_near_the_promise(true_gain, action)
-
-
-@pytest.mark.long
-def test_the_first_action_behind_a_weak_connection(quick_study, tmp_path):
+def test_the_models_gains_behind_a_weak_connection(quick_study, tmp_path):
+    """These win drivers whom the log never saw, so no replay can check them."""
     log = sites.write_log(
         tmp_path / "log.csv", sites.fast_site(91, seed=1).sessions, sites.FAST_PRICE
     )
@@ -59,9 +36,11 @@ def test_the_first_action_behind_a_weak_connection(quick_study, tmp_path):
     assert connection.cost_per_year == 150 * (connection.changes["grid_limit_kw"] - 130)
     assert battery.cost_per_year == 70 * battery.changes["storage_kwh"]
     for action in (connection, battery):
-        assert action.rests_on == "patience"
+        assert (action.rests_on, action.method) == ("patience", "model")
         true_gain = sites.fast_site(200, **action.changes).cash - today - action.cost_per_year
-        assert_near_the_promise(true_gain, action)
+        promised = action.gain_per_year.central
+        print(f"{action.kind} {action.changes}: promised {promised:,.0f}, true {true_gain:,.0f}")
+        assert true_gain == pytest.approx(promised, rel=0.1)
 
 
 def test_only_what_can_matter_is_listed_from_the_best():

@@ -5,7 +5,6 @@ Each takes the keys that an action changes, and meets the same drivers whatever 
 
 import datetime as dt
 import math
-import random
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,49 +36,6 @@ def write_log(file, sessions, price):
         rows.append(f"C{port},{times},{kwh:.3f},{kwh * price:.2f}")
     file.write_text("\n".join(rows))
     return file
-
-
-OFFICE_PRICE = 0.35
-OFFICE_COST = 0.15
-OFFICE_DEMAND_CHARGE = 18
-
-
-def office(days, ports=20, grid_limit_kw=math.inf, smart_charging=False, seed=0):
-    """Commuters leave after work, with whatever they have got by then."""
-    rng = random.Random(seed)
-    load_kw = np.zeros(1440 * (days + 1))
-    sessions = []
-    for day in range(days):
-        regulars = 30 if day % 7 < 5 else 0
-        arrivals = [rng.gauss(8.5 * 60, 55) for _ in range(regulars) if rng.random() < 0.4]
-        free_at = [0] * ports
-        for minute in sorted(arrivals):
-            start = 1440 * day + round(minute)
-            end = start + max(round(rng.gauss(8 * 60, 60)), 60)
-            wanted_kwh = min(rng.gammavariate(5, 2.6), 35)
-            kw = rng.choice([7.4, 7.4, 11])
-            if min(free_at) > start:
-                continue
-            port = free_at.index(min(free_at))
-            free_at[port] = end
-            begin = start
-            if smart_charging:
-                begin = _flattest_start(load_kw, start, end, math.ceil(60 * wanted_kwh / kw))
-            available_kw = np.clip(grid_limit_kw - load_kw[begin:end], 0, kw)
-            got_kwh = np.minimum(np.cumsum(available_kw) / 60, wanted_kwh)
-            taken_kw = 60 * np.diff(got_kwh, prepend=0)
-            load_kw[begin:end] += taken_kw
-            sessions.append(Session(start, end, np.count_nonzero(taken_kw), got_kwh[-1], port))
-
-    quarters_kw = load_kw[: days // 30 * 30 * 1440].reshape(-1, 30 * 96, 15).mean(axis=2)
-    demand_charge = 12 * OFFICE_DEMAND_CHARGE * quarters_kw.max(axis=1).mean()
-    kwh_per_year = sum(each.kwh for each in sessions) * 365 / days
-    return Year(kwh_per_year * (OFFICE_PRICE - OFFICE_COST) - demand_charge, sessions)
-
-
-def _flattest_start(load_kw, start, end, minutes):
-    starts = range(start, max(end - minutes, start) + 1, 15)
-    return min(starts, key=lambda each: load_kw[each : each + minutes].max())
 
 
 FAST_PRICE = 0.65

@@ -1,9 +1,10 @@
 """How long `ev-station advise` takes, on Lochee and on invented sites of 50 ports.
 
-    python benchmarks/advise.py [LOCHEE_LOG] [--only NAME ...] [--warm]
+    python benchmarks/advise.py [LOCHEE_LOG] [--dundee LOG] [--only NAME ...] [--warm]
 
 Each run starts with nothing compiled or solved, as a user's first one does. With `--warm`, a second
-run keeps the compiled code. LOCHEE_LOG is Dundee City Council's log of Lochee's rapid chargers.
+run keeps the compiled code. LOCHEE_LOG is Dundee City Council's log of Lochee's rapid chargers,
+and `--dundee` is its log of all sites, for `--each-site`.
 """
 
 import argparse
@@ -27,11 +28,10 @@ COSTS = [
     "15",
     "--port-cost",
     "4000",
-    "--grid-cost",
-    "80",
     "--storage-cost",
     "60",
 ]
+GRID_COST = ["--grid-cost", "80"]  # It needs a limit.
 
 
 def write_log(file: Path, arrival_hours: np.ndarray, kw: float, kwh: float, stay_h: float) -> None:
@@ -55,7 +55,7 @@ def _stamp(hours: float) -> str:
     return f"{datetime.datetime(2025, 1, 6) + datetime.timedelta(hours=hours):%Y-%m-%d %H:%M:%S}"
 
 
-def runs(folder: Path, lochee: Path | None) -> dict[str, list[str]]:
+def runs(folder: Path, lochee: Path | None, dundee: Path | None) -> dict[str, list[str]]:
     """The arguments of each run."""
     generator = np.random.default_rng(1)
     plaza = folder / "plaza.csv"
@@ -64,12 +64,24 @@ def runs(folder: Path, lochee: Path | None) -> dict[str, list[str]]:
     write_log(office, generator.normal(9, 1.5, (DAYS, 45)), kw=11, kwh=15, stay_h=8)
     found = {
         "fast-50": [str(plaza), *PRICES],
-        "fast-50-power": [str(plaza), *PRICES, "--grid-limit", "3500", *COSTS],
-        "office-50-power": [str(office), *PRICES, "--ports", "50", "--grid-limit", "400", *COSTS],
+        "fast-50-power": [str(plaza), *PRICES, "--grid-limit", "3500", *GRID_COST, *COSTS],
+        "office-50-power": [
+            str(office),
+            *PRICES,
+            "--ports",
+            "50",
+            "--grid-limit",
+            "400",
+            *GRID_COST,
+            *COSTS,
+        ],
     }
     if lochee is not None:
         found["lochee"] = [str(lochee), *PRICES]
-        found["lochee-power"] = [str(lochee), *PRICES, "--grid-limit", "200", *COSTS]
+        found["lochee-power"] = [str(lochee), *PRICES, "--grid-limit", "200", *GRID_COST, *COSTS]
+    if dundee is not None:
+        found["dundee"] = [str(dundee), "--each-site", *PRICES]
+        found["dundee-power"] = [*found["dundee"], *COSTS]
     return found
 
 
@@ -80,7 +92,7 @@ def timed(arguments: list[str], scratch: Path, solutions: str) -> str:
         "EV_STATION_CACHE": str(scratch / solutions),
     }
     command = [sys.executable, "-m", "ev_station_cli", "advise", *arguments]
-    command += ["--out", str(scratch / "advice"), "--overwrite"]
+    command += ["--out", str(scratch / f"advice-{solutions}")]
     before = os.times()
     began = time.perf_counter()
     subprocess.run(command, env=environment, check=True, capture_output=True)
@@ -95,11 +107,12 @@ def main() -> None:
     """Print the time of each run."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("lochee_log", nargs="?", type=Path)
+    parser.add_argument("--dundee", type=Path, metavar="LOG")
     parser.add_argument("--only", nargs="+", metavar="NAME")
     parser.add_argument("--warm", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        for name, arguments in runs(Path(folder), options.lochee_log).items():
+        for name, arguments in runs(Path(folder), options.lochee_log, options.dundee).items():
             if options.only and name not in options.only:
                 continue
             scratch = Path(folder, name)

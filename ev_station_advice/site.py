@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
 from ev_station_advice.assumptions import with_visit_elasticity
@@ -52,7 +52,7 @@ class Site:
 
     scenario: Scenario
     options: Mapping[str, Any]
-    charges: Charges
+    charges: Charges = field(default_factory=Charges)
     calibration: Calibration | None = None
     is_as_logged: bool = False
 

@@ -1,5 +1,6 @@
 """What a change that draws no new drivers would have earned on the log's own sessions."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -68,22 +69,24 @@ class ByReplay:
         return self._gain(change, after), self._ci95(change, after)
 
     def measured(self, change: Change) -> Action:
-        """Its range covers each patience, and under each the 95% interval of the log's weeks."""
+        """Its range covers each patience and the log's weeks, as independent doubts add up."""
         replay, _ = self._replay(change)
         patiences = (self._patiences.central, *self._patiences.others)
         plays = [self._play(change, patience_min, "validation") for patience_min in patiences]
         nets = [self._gain(change, play) - (change.cost_per_year or 0) for play in plays]
-        ends = [
-            net + side * ci95
-            for net, ci95 in zip(nets, (self._ci95(change, play) for play in plays), strict=True)
-            for side in (-1, 1)
-        ]
+        net = nets[0]
+        ci95 = self._ci95(change, plays[0])
+        gain = Gain(
+            low=net - math.hypot(net - min(nets), ci95),
+            central=net,
+            high=net + math.hypot(max(nets) - net, ci95),
+        )
         harms = [self._harm(change, play) for play in plays]
         central = plays[0]
         peak_kw = replay.monthly_peak_kw(central.daily_peaks_kw[:, replay.recorded_days])
         return Action(
             kind=change.kind,
-            gain_per_year=Gain.spanning(nets[0], ends),
+            gain_per_year=gain,
             rests_on="log" if all(harm.loses_nobody for harm in harms) else "patience",
             changes=change.keys,
             cost_per_year=change.cost_per_year,

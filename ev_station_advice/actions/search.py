@@ -112,5 +112,5 @@ def _batteries(
             # Otherwise the battery would take the credit for what a cap earns alone.
             alone = Change("power_cap", {"grid_limit_kw": limit_kw})
             nets_alone = [each.net for each in _climb([alone], judges)]
-            if battery.net > max(cap.net, *nets_alone, 0):
+            if battery.net > max(cap.net / _NEARLY_ALL_OF_A_CAP, *nets_alone, 0):
                 yield battery

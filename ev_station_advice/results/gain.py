@@ -9,10 +9,10 @@ class Gain:
     """The cash that a change adds to today's.
 
     Attributes:
-        low: under the worst of the assumptions that were tried. For a replay, it is the low end of
-            the 95% interval that the log's weeks give under that assumption.
+        low: under the worst of the assumptions that were tried. That of a replay is lower still, by
+            what the log's weeks leave in doubt.
         central: under the central ones.
-        high: under the best.
+        high: under the best, and likewise higher.
     """
 
     low: float

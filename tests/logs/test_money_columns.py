@@ -182,3 +182,10 @@ def test_vat_that_cannot_be_taken_out_is_said_first(tmp_path, columns, cause):
 def test_bad_options_on_vat(tmp_path, options, cause):
     with pytest.raises(InputError, match=cause):
         fit(tmp_path, with_money({"Net": NET, "Gross": 1.21 * NET}), **options)
+
+
+def test_amounts_with_few_values_are_no_rate(tmp_path):
+    assert fit(tmp_path, LOG.assign(kWh=14, Fee=4.2)).payments.price == 0.3
+    log = LOG.assign(kWh=20 + np.arange(len(LOG)) % 3 * 2)
+    amounts = np.where(np.arange(len(LOG)) < 60, 0.6, 0.3) * log["kWh"]
+    assert fit(tmp_path, log.assign(Fee=amounts.round(2))).payments.price == 0.3

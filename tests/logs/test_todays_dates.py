@@ -53,7 +53,7 @@ def test_larger_sessions_are_a_move_too(tmp_path):
 def test_two_slow_weeks_may_be_a_holiday(tmp_path):
     window = window_of(tmp_path, [30] * 98 + [8] * 14).window
     assert window.days_recorded >= 55
-    assert "if it will last, pass --since 2024-04-08" in window.reason
+    assert "If it will last, pass --since 2024-04-08" in window.reason
 
 
 def test_a_site_that_has_gone_quiet_has_empty_days_and_not_gaps(tmp_path):

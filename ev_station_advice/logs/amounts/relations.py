@@ -17,6 +17,7 @@ _FEWEST_ROWS = 3
 _FOLLOWS = 0.5  # A rank correlation
 # A rate takes at most so many values, which sessions share.
 _MOST_RATES = 24
+_OTHER_ENERGY = 0.05  # The share by which two sessions must differ, to show anything
 _SMALL_SHARE = 1 / 3
 _MOST_PARTS = 4
 _MOST_OTHERS = 12  # Of which sums are tried
@@ -42,7 +43,19 @@ def rank_correlation(amounts: Floats, quantity: Floats) -> float:
 def grows_with_usage(column: MoneyColumn, usage: Usage) -> bool:
     """Whether it follows the energy, the stay, the charging time or the idle time."""
     quantities = (*usage, usage.stay_s - usage.charging_s)
-    return any(rank_correlation(column.values, each) >= _FOLLOWS for each in quantities)
+    is_correlated = any(rank_correlation(column.values, each) >= _FOLLOWS for each in quantities)
+    return is_correlated or _keeps_its_rate(column, usage.energy_kwh)
+
+
+def _keeps_its_rate(column: MoneyColumn, energy_kwh: Floats) -> bool:
+    """Whether most bills have the rate of the one before. A change of price hides a correlation."""
+    paying = column.values > 0
+    amounts = column.values[paying]
+    energy_kwh = energy_kwh[paying]
+    at_last_rate = amounts[:-1] * energy_kwh[1:] / energy_kwh[:-1]
+    has_other_energy = np.abs(np.diff(energy_kwh)) > _OTHER_ENERGY * energy_kwh[1:]
+    is_kept = np.abs(amounts[1:] / at_last_rate - 1) < _OTHER_ENERGY / 2
+    return nearly_always(is_kept, has_other_energy)
 
 
 def is_steady(column: MoneyColumn, usage: Usage) -> bool:
@@ -51,7 +64,8 @@ def is_steady(column: MoneyColumn, usage: Usage) -> bool:
         return False
     paying = column.values[column.values > 0]
     has_few_values = 0 < len(np.unique(paying)) <= min(_MOST_RATES, len(paying) / 3)
-    return column.says_per_kwh or has_few_values
+    energies_vary = np.ptp(usage.energy_kwh) > 0
+    return column.says_per_kwh or bool(has_few_values and energies_vary)
 
 
 def nearly_always(holds: Bools, among: Bools) -> bool:

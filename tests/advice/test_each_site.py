@@ -3,6 +3,7 @@
 import csv
 import json
 from contextlib import ExitStack
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from ev_station_advice.logs.sessions.reading import read_log
 from ev_station_advice.logs.sessions.sites import find_sites
 from ev_station_advice.site_settings import read_site_settings
 from ev_station_cli import executors
+from ev_station_cli.portfolio import summary
 from ev_station_cli.portfolio.jobs import folder_of
 from ev_station_env import InputError
 
@@ -269,3 +271,13 @@ def test_sites_go_to_a_cluster_without_their_files(quick_study, cli, tmp_path, m
         ]
     today = site["today"]
     assert today["energy_cost_per_year"] == pytest.approx(0.2 * today["energy_kwh_per_year"])
+
+
+def test_a_stored_portfolio_of_format_1_opens(tmp_path):
+    stored = Path(__file__).parents[1] / "formats" / "release-4" / "portfolio"
+    listed = json.loads((stored / "advice.json").read_text())
+    record = json.loads((stored / "site.json").read_text())
+    assert listed["sites"] == [record["summary"]]
+    summary.write_table(tmp_path / "sites.csv", listed["sites"], listed["left_out"])
+    then, now = (pd.read_csv(folder / "sites.csv") for folder in (stored, tmp_path))
+    pd.testing.assert_frame_equal(now[then.columns], then)

@@ -66,7 +66,7 @@ def test_an_unfinished_run_ends_as_it_did_in_its_release(stored, name):
     ("release", "name"),
     [
         *product(["release-2", "release-3"], ["results", "advice"]),
-        *product(["release-4"], ["results", "competition"]),
+        *product(["release-4"], ["results", "competition", "advice"]),
     ],
 )
 def test_the_scenario_inside_stored_results_opens_whole(release, name):

@@ -113,6 +113,8 @@ def find_prices(
     )
     if has_stopped or (found.so_far and not found.so_far[-1].price):
         return replace(found, kind="zero", tariff=None)
+    if not (is_usual & is_so_far).any():  # As where the user's fees exceed every bill
+        return Prices(kind="other")
     found = _with_todays_price(
         found, sales.take(is_usual & is_so_far), first_day, window, is_posted
     )

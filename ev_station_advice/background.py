@@ -14,10 +14,8 @@ from ev_station_env.waiting import result_of
 
 _Result = TypeVar("_Result")
 
-# The options of `advise` with which each is likely to be tried
-_POWER_OPTIONS = ("demand_charge", "grid_limit", "port_cost", "solar")
-_STORAGE_OPTIONS = ("grid_limit", "storage_cost")
-_SMART_CHARGING_OPTIONS = ("demand_charge", "tariff", "solar")
+# With any of these options of `advise`, a site is likely to be played with shared power.
+_POWER_OPTIONS = ("demand_charge", "port_cost", "solar")
 
 
 def start(
@@ -32,28 +30,32 @@ def start(
 def compile_ahead(given: Collection[str], has_log: bool = True) -> None:
     """Play a moment of each kind of site that these options make likely.
 
-    Shared power, a battery and smart charging each have machine code of their own, which takes many
-    seconds to make on a first run. Made here, it is in the cache on disk when the study asks.
+    Shared power and a battery each have machine code of their own, which takes many seconds to make
+    on a first run. Made here, it is in the cache on disk when the study asks for it.
     """
     site = Scenario.load("weak-grid", hours=0.01)
-    play_cutback = _replay if has_log else _play
-    if any(name in given for name in _POWER_OPTIONS):
+    with_store = Scenario.load(site, storage_kwh=1, storage_kw=1)
+    if "grid_limit" in given:  # The study itself then begins with shared power.
+        _play(with_store)
+    elif any(name in given for name in _POWER_OPTIONS):
         _play(site)
-        play_cutback(site)
-    if any(name in given for name in _STORAGE_OPTIONS):
-        with_store = Scenario.load(site, storage_kwh=1, storage_kw=1)
-        if "grid_limit" in given:
-            _play(with_store)
-        if "storage_cost" in given:
-            play_cutback(with_store)
-    if any(name in given for name in _SMART_CHARGING_OPTIONS):
-        play_cutback(Scenario.load(site, smart_charging=True, **{"drivers.stay_min": 1}))
+    if "storage_cost" in given and "demand_charge" in given:
+        _play_cutback(with_store, has_log)
+
+
+def compile_smart_charging(has_log: bool) -> None:
+    """The same for smart charging, which only a site whose cars stay can use."""
+    keys = {"hours": 0.01, "smart_charging": True, "drivers.stay_min": 1}
+    _play_cutback(Scenario.load("weak-grid", **keys), has_log)
+
+
+def _play_cutback(scenario: Scenario, has_log: bool) -> None:
+    if has_log:
+        one_car = Cars(*np.ones((len(Cars._fields), 1)))
+        OwnCarsPlayer(scenario, one_car, patience_min=1, days=1).play(seed=0, draw=0)
+    else:
+        _play(scenario)
 
 
 def _play(scenario: Scenario) -> None:
     RulePlayer(scenario, episodes=1, seed=0).play(scenario.price_range[0])
-
-
-def _replay(scenario: Scenario) -> None:
-    one_car = Cars(*np.ones((len(Cars._fields), 1)))
-    OwnCarsPlayer(scenario, one_car, patience_min=1, days=1).play(seed=0, draw=0)

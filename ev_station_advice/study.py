@@ -11,8 +11,8 @@ from ev_station_advice import assumptions
 from ev_station_advice.actions import ranking
 from ev_station_advice.actions.by_model import harm_of
 from ev_station_advice.actions.changes import site_changes
-from ev_station_advice.actions.ladders import Costs
-from ev_station_advice.background import compile_ahead, start
+from ev_station_advice.actions.ladders import Costs, could_charge_smartly
+from ev_station_advice.background import compile_ahead, compile_smart_charging
 from ev_station_advice.billing import Billing
 from ev_station_advice.cash import Accounting, CashSimulator, todays_price
 from ev_station_advice.logs.sessions.opening import OpenLog
@@ -196,9 +196,10 @@ def _study(
     executor: Executor | None,
 ) -> Advice:
     scenario = site.scenario
+    if executor is not None and could_charge_smartly(scenario):
+        executor.submit(compile_smart_charging, site.log is not None)
     logged_sessions = len(site.calibration.sessions) if site.calibration else None
     optimum = OptimumShares(scenario, logged_sessions, executor)
-    held_out = start(executor, hold_out, site.calibration)
 
     begin("playing today's price")
     today, cash, accounting = _today(site, seed)
@@ -245,7 +246,7 @@ def _study(
         price_response=response,
         stakes=stakes,
         trial_weeks=trial.weeks if trial else None,
-        held_out=held_out(),
+        held_out=hold_out(site.calibration),
     )
 
     begin("solving for the optimum")

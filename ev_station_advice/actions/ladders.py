@@ -82,8 +82,14 @@ def ladders(
         if scenario.smart_charging:  # Which would have no time to use
             leaving["smart_charging"] = False
         yield [Change("idle_time", leaving, draws_drivers=True)]
-        if not scenario.smart_charging and _timing_matters(scenario):
-            yield [Change("smart_charging", {"smart_charging": True})]
+    if could_charge_smartly(scenario):
+        yield [Change("smart_charging", {"smart_charging": True})]
+
+
+def could_charge_smartly(scenario: Scenario) -> bool:
+    """Whether smart charging is off, and could gain."""
+    is_off = not scenario.smart_charging
+    return is_off and _has_time_to_spare(scenario) and _timing_matters(scenario)
 
 
 def port_changes(scenario: Scenario, more: Iterable[int], cost: float | None) -> list[Change]:

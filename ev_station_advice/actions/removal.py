@@ -41,7 +41,7 @@ def supported_removal(site: Site) -> Removal:
         return Removal((), "No removal of ports is advised, since they are one charger's sockets.")
     needed, reason = _ports_needed(log)
     allowed = [count for count in counts if ports - count >= needed]
-    limit = None
+    limit = None if counts[0] == 1 else "Ports can be removed only as whole chargers."
     if len(allowed) < len(counts):
         kept = f"At least {counted(needed, 'port')} should stay"
         limit = f"{kept if allowed else 'No removal of ports is advised'}, since {reason}."

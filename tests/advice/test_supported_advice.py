@@ -48,7 +48,7 @@ STEADY = parked([6] * 6)
     ("log", "counts", "reason"),
     [
         (named(STEADY), (1, 2, 3, 4, 5), None),
-        (named(STEADY, ports_each=2), (2, 4), None),
+        (named(STEADY, ports_each=2), (2, 4), "only as whole chargers"),
         (named(parked([2] * 6), header="CCS"), (), "names sockets"),
         (
             named(STEADY).drop(columns="End").assign(**{"Charging time": "1:30:00"}),

@@ -140,7 +140,7 @@ def cautions(sessions: Sessions) -> list[str]:
     if overnight > 0.1:
         notes.append(
             f"{overnight:.0%} of port time runs past midnight, where a one-day episode stops "
-            "counting. Evaluate longer episodes, as with --set hours=168."
+            "counting, so evaluate longer episodes, as with --set hours=168."
         )
     return notes
 

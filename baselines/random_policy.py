@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ev_station_env.arrays import Array, Floats
-from ev_station_env.kernel.compiling import compiled
+from ev_station_env.kernel.compiling import nonallocating
 from ev_station_env.kernel.numerics import STRIDE, mix, unit
 from ev_station_env.observations import Situation
 from ev_station_env.policy import Policy, State
@@ -33,17 +33,16 @@ class Random(Policy):
     def decide(self, situation: Situation, state: State) -> tuple[ArrayLike, ArrayLike]:
         (cars,) = state
         cars += np.uint64(1)
-        draws = _draw(self._seed, cars, situation.time_min.view(np.uint64))
+        draws = np.empty((len(cars), 2))
+        _draw(self._seed, cars, situation.time_min.view(np.uint64), draws)
         admit_draws, price_draws = draws.T
         return admit_draws < 0.5, np.interp(price_draws, (0, 1), self.scenario.price_range)
 
 
-@compiled()
-def _draw(seed: np.uint64, cars: Array, time_bits: Array) -> Floats:
-    """(cars, 2): two uniform numbers for each car, hashed from its number and its time."""
-    draws = np.empty((len(cars), 2))
+@nonallocating
+def _draw(seed: np.uint64, cars: Array, time_bits: Array, draws: Floats) -> None:
+    """Fills `draws` with two uniform numbers for each car, hashed from its number and its time."""
     for car in range(len(cars)):
         word = mix(mix(seed + STRIDE * cars[car]) + time_bits[car])
         draws[car, 0] = unit(word)
         draws[car, 1] = unit(mix(word + STRIDE))
-    return draws

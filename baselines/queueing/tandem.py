@@ -26,9 +26,10 @@ def _play(
     hold_min: float,
     ports: int,
     waiting_spaces: int,
-) -> Floats:
-    """Each car's wait, or NaN if it leaves uncharged."""
-    waits_min = np.full(len(times_min), np.nan)
+    waits_min: Floats,
+) -> None:
+    """Fills `waits_min` with each car's wait, or NaN if it leaves uncharged."""
+    waits_min[:] = np.nan
     # When each admitted car came, and when its charge started.
     admitted_min = np.empty(len(times_min))
     started_min = np.empty(len(times_min))
@@ -52,7 +53,6 @@ def _play(
         started_min[count] = start
         waits_min[car] = start - now
         count += 1
-    return waits_min
 
 
 class Cars:
@@ -89,7 +89,8 @@ class LongRun:
         charges = (gaps_per_min * charge_min)[cars.drivers]
         hold = gaps_per_min * hold_min
         waiting_spaces = scenario.parking_spaces - scenario.ports
-        waits = _play(cars.times, charges, subprocesses, hold, scenario.ports, waiting_spaces)
+        waits = np.empty(len(cars.times))
+        _play(cars.times, charges, subprocesses, hold, scenario.ports, waiting_spaces, waits)
         self.admitted = ~np.isnan(waits[cars.warm_up :])
         kept = cars.warm_up + np.flatnonzero(self.admitted)
         self.drivers = cars.drivers[kept]

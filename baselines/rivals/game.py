@@ -37,7 +37,7 @@ from baselines.solver.offers import BUSY_PORT, Sales
 from baselines.solver.states import EMPTY_STATION, Transitions
 from baselines.solver.waiting import Waiting
 from ev_station_env.arrays import Array, Floats
-from ev_station_env.kernel.compiling import inlined, nonallocating
+from ev_station_env.kernel.compiling import inlined, nonallocating, subroutine
 from ev_station_env.kernel.numerics import unsigned
 
 KEEPS, OWN, TOTAL = range(3)
@@ -277,7 +277,7 @@ def _share_moved(place: _Place, below: Any, above: Any, part: float) -> Any:
     return (1 - part) * (below != place.state) + part * (above != place.state)
 
 
-@nonallocating
+@subroutine
 def _improve(
     game: Game,
     value: Floats,

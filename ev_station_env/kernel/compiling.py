@@ -1,4 +1,9 @@
-"""The one way that this project compiles a function."""
+"""The one way that this project compiles a function.
+
+A function that Python calls fills the arrays that it is given, and returns only plain numbers.
+numba runs Python code to return an array or a named tuple, and does not expect that code to raise.
+A Ctrl-C that is heard there becomes a `SystemError`, or crashes the interpreter.
+"""
 
 from collections.abc import Callable
 from functools import wraps

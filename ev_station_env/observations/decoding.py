@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ev_station_env.arrays import Floats, Floats32, Ints
-from ev_station_env.kernel.compiling import compiled, inlined
+from ev_station_env.kernel.compiling import inlined, nonallocating
 from ev_station_env.kernel.observing import CARS_PRESENT, FIRST_OF_CAR, TIME_LEFT, TIME_OF_DAY
 from ev_station_env.kernel.state import CLOCK_SLACK_MIN, DAY_MIN, HIDDEN
 
 BELOW_ONE = 1 - 2.0**-25  # A float32 of 1 may have been rounded up from this.
 
 
-@compiled()
+@nonallocating
 def decode_rows(
     rows: Floats32,
     ports: int,
@@ -25,23 +25,24 @@ def decode_rows(
     start_min: int,
     period_by_minute: Ints,
     seen_cars: Floats,
-) -> tuple[Floats, Ints, Floats, Ints, Ints]:
-    """The first five fields of a `Situation`. `seen_cars` is (classes, the features shown)."""
-    count = len(rows)
+    backlog_min: Floats,
+    cars_present: Ints,
+    time_min: Floats,
+    period: Ints,
+    driver: Ints,
+) -> None:
+    """Fills the last five arrays, which are a `Situation`'s first fields.
+
+    `seen_cars` is (classes, the features shown).
+    """
     _, car_features = seen_cars.shape
-    backlog_min = np.empty((count, ports))
-    cars_present = np.empty(count, np.int64)
-    time_min = np.empty(count)
-    period = np.empty(count, np.int64)
-    driver = np.empty(count, np.int64)
-    for i in range(count):
+    for i in range(len(rows)):
         for port in range(ports):
             backlog_min[i, port] = backlog_min_of(rows[i, port], backlog_scale_min)
         cars_present[i] = np.rint(rows[i, ports + CARS_PRESENT] * parking_spaces)
         time_min[i] = time_min_of(rows[i], ports, close_min, start_min)
         period[i] = period_by_minute[minute_of(time_min[i])]
         driver[i] = class_of(rows[i], ports, seen_cars, car_features) if car_features else HIDDEN
-    return backlog_min, cars_present, time_min, period, driver
 
 
 @inlined

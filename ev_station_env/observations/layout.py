@@ -155,7 +155,13 @@ class Observations:
         """One observation, or a batch, in natural units."""
         scenario = self.scenario
         rows = self.batch(observation)
-        usual = decode_rows(
+        count = len(rows)
+        backlog_min = np.empty((count, scenario.ports))
+        cars_present = np.empty(count, np.int64)
+        time_min = np.empty(count)
+        period = np.empty(count, np.int64)
+        driver = np.empty(count, np.int64)
+        decode_rows(
             rows,
             scenario.ports,
             self.backlog_scale_min,
@@ -164,6 +170,11 @@ class Observations:
             scenario.timetable.start_min,
             scenario.timetable.period_by_minute,
             np.array(self.seen_cars[:, : len(self.car_names)]),
+            backlog_min,
+            cars_present,
+            time_min,
+            period,
+            driver,
         )
         columns = self.columns
         scale_kw = np.float64(self.power_scale_kw)
@@ -183,7 +194,7 @@ class Observations:
         if columns["answer_at"] != ABSENT:
             optional["last_price"] = rows[:, columns["answer_at"]] * self._price_scale
             optional["last_left_on_price"] = rows[:, columns["answer_at"] + 1] > 0.5
-        return Situation(*usual, **optional)
+        return Situation(backlog_min, cars_present, time_min, period, driver, **optional)
 
     def _kinds(self, seen_days: Floats32, least: int) -> Ints:
         kinds = len(self.seen_days)

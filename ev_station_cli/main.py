@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ev_station_cli import commands
-from ev_station_cli.stopping import sigterm_as_ctrl_c
+from ev_station_cli.stopping import orderly_stop
 from ev_station_cli.terminal import notice
 from ev_station_env.errors import InputError
 
@@ -56,7 +56,7 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run `ev-station`. Always ends in `SystemExit`."""
-    with warnings.catch_warnings(), sigterm_as_ctrl_c():
+    with warnings.catch_warnings(), orderly_stop():
         warnings.showwarning = _show_warning
         try:
             app = _app()
@@ -64,3 +64,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         except (InputError, OSError) as error:
             notice(f"error: {error}")
             sys.exit(2)
+        except KeyboardInterrupt:  # typer does the same, but only once a command has begun.
+            sys.exit(130)

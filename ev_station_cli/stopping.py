@@ -1,4 +1,7 @@
-"""Job schedulers stop a command with SIGTERM, and send it only once, so it must not be lost."""
+"""Ctrl-C and SIGTERM stop a command at a point where it can clean up.
+
+Job schedulers send SIGTERM only once, so it must not be lost.
+"""
 
 import _thread
 import signal
@@ -11,30 +14,35 @@ from types import FrameType
 
 _RETRY_S = 0.1
 _MOST_RETRIES = 100  # A user's module may do endless work as it is imported.
+# Libraries take a failed import for a missing optional part, and carry on.
+_IMPORT_MACHINERY = "<frozen importlib._bootstrap>"
+# These start workers, and one that is half started can be neither stopped nor waited for.
+_POOL_METHODS = ("ProcessPoolExecutor.submit", "ThreadPoolExecutor.submit")
 
 
 @contextmanager
-def sigterm_as_ctrl_c() -> Iterator[None]:
-    """Raises `KeyboardInterrupt` on SIGTERM, at a point where it will not be swallowed."""
+def orderly_stop() -> Iterator[None]:
+    """Raises `KeyboardInterrupt` on Ctrl-C or SIGTERM, as soon as that is safe."""
     if threading.current_thread() is not threading.main_thread():
         yield  # Only the main thread can handle signals.
         return
 
     cleanup = ExitStack()
     usual_hook = sys.unraisablehook
+    usual_on_ctrl_c = signal.getsignal(signal.SIGINT) or signal.SIG_DFL
     retries = 0
 
     def try_again_soon() -> None:
         nonlocal retries
         retries += 1
-        signal.signal(signal.SIGTERM, on_sigterm)
+        signal.signal(signal.SIGTERM, on_signal)
         timer = threading.Timer(_RETRY_S, _call_sigterm_handler, [threading.get_ident()])
         cleanup.callback(timer.cancel)
         timer.start()
 
-    def on_sigterm(_: int, frame: FrameType | None) -> None:
-        # Libraries take a failed import for a missing optional part, and carry on.
-        if _is_importing(frame) and retries < _MOST_RETRIES:
+    def on_signal(_: int, frame: FrameType | None) -> None:
+        signal.signal(signal.SIGINT, usual_on_ctrl_c)  # A Ctrl-C after this one does not wait.
+        if _is_unsafe_to_stop(frame) and retries < _MOST_RETRIES:
             try_again_soon()
             return
         signal.signal(signal.SIGTERM, lambda *_: None)  # Another must not cut the clean-up short.
@@ -48,8 +56,11 @@ def sigterm_as_ctrl_c() -> Iterator[None]:
             usual_hook(dropped)
 
     with cleanup:
-        usual_handler = signal.signal(signal.SIGTERM, on_sigterm)
+        usual_handler = signal.signal(signal.SIGTERM, on_signal)
         cleanup.callback(signal.signal, signal.SIGTERM, usual_handler or signal.SIG_DFL)
+        cleanup.callback(signal.signal, signal.SIGINT, usual_on_ctrl_c)
+        if usual_on_ctrl_c is signal.default_int_handler:  # A shell's background job ignores it.
+            signal.signal(signal.SIGINT, on_signal)
         sys.unraisablehook = on_dropped_exception
         cleanup.callback(setattr, sys, "unraisablehook", usual_hook)
         yield
@@ -64,6 +75,9 @@ def _call_sigterm_handler(main_thread_id: int) -> None:
         _thread.interrupt_main(signal.SIGTERM)
 
 
-def _is_importing(frame: FrameType | None) -> bool:
-    files = (caller.f_code.co_filename for caller, _ in traceback.walk_stack(frame))
-    return "<frozen importlib._bootstrap>" in files
+def _is_unsafe_to_stop(frame: FrameType | None) -> bool:
+    callers = (caller.f_code for caller, _ in traceback.walk_stack(frame))
+    return any(
+        code.co_filename == _IMPORT_MACHINERY or code.co_qualname in _POOL_METHODS
+        for code in callers
+    )

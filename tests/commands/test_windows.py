@@ -13,7 +13,7 @@ import pytest
 
 from ev_station_cli import comparison, terminal
 from ev_station_cli.main import _app, main
-from ev_station_cli.stopping import sigterm_as_ctrl_c
+from ev_station_cli.stopping import orderly_stop
 from ev_station_env import waiting
 
 from support.windows import contents, open_in_excel, press_ctrl_c_while_waiting
@@ -61,7 +61,7 @@ def test_a_dropped_ctrl_c_comes_again_without_a_hard_kill(monkeypatch):
 
     monkeypatch.delattr(signal, "pthread_kill", raising=False)
     monkeypatch.delattr(os, "kill")
-    with pytest.raises(KeyboardInterrupt), sigterm_as_ctrl_c():
+    with pytest.raises(KeyboardInterrupt), orderly_stop():
         work()
 
 

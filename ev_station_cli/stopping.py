@@ -14,8 +14,10 @@ from types import FrameType
 
 _RETRY_S = 0.1
 _MOST_RETRIES = 100  # A user's module may do endless work as it is imported.
-# Libraries take a failed import for a missing optional part, and carry on.
-_IMPORT_MACHINERY = "<frozen importlib._bootstrap>"
+_UNSAFE_MODULES = (
+    "importlib._bootstrap",  # Libraries take a failed import for a missing optional part.
+    "llvmlite.binding",  # It can be left holding memory that numba's compiler has freed.
+)
 # These start workers, and one that is half started can be neither stopped nor waited for.
 _POOL_METHODS = ("ProcessPoolExecutor.submit", "ThreadPoolExecutor.submit")
 
@@ -76,8 +78,8 @@ def _call_sigterm_handler(main_thread_id: int) -> None:
 
 
 def _is_unsafe_to_stop(frame: FrameType | None) -> bool:
-    callers = (caller.f_code for caller, _ in traceback.walk_stack(frame))
-    return any(
-        code.co_filename == _IMPORT_MACHINERY or code.co_qualname in _POOL_METHODS
-        for code in callers
-    )
+    for caller, _ in traceback.walk_stack(frame):
+        module = str(caller.f_globals.get("__name__"))
+        if module.startswith(_UNSAFE_MODULES) or caller.f_code.co_qualname in _POOL_METHODS:
+            return True
+    return False

@@ -116,3 +116,26 @@ def test_a_single_sigterm_is_never_lost(tmp_path, code):
     with running(tmp_path, ["evaluate", "own:make", *SMALL], lambda: True) as job:
         assert "Traceback" not in job.communicate()[1]
     assert job.returncode == 130
+
+
+STOPS_AS_CODE_IS_LINKED = """
+import signal, time
+from llvmlite.binding import parse_assembly
+def make(scenario):
+    module = parse_assembly("")
+    def send_first():
+        del module.detach
+        signal.raise_signal(signal.SIGTERM)
+        module.detach()
+    module.detach = send_first
+    parse_assembly("").link_in(module)
+    time.sleep(20)
+"""
+
+
+def test_a_stop_in_the_compiler_frees_nothing_twice(tmp_path):
+    """Linking frees a module, and `detach` then tells its Python object not to."""
+    (tmp_path / "own.py").write_text(STOPS_AS_CODE_IS_LINKED)
+    with running(tmp_path, ["evaluate", "own:make", *SMALL], lambda: True) as job:
+        assert "Traceback" not in job.communicate()[1]
+    assert job.returncode == 130

@@ -5,7 +5,9 @@ from ev_station_advice.logs.tables.text import counted
 from ev_station_advice.results import Action, Harm
 from ev_station_cli.advice.figures import (
     amount,
+    amount_of,
     has_range,
+    is_one,
     money,
     percent,
     size,
@@ -151,7 +153,7 @@ def harm_text(action: Action, advice: Advice) -> str:
     parts = []
     if not harm.loses_nobody:
         share = percent(harm.sessions_lost_per_year / advice.today.sessions_per_year)
-        sessions = counted(round(float(f"{harm.sessions_lost_per_year:.3g}")), "session")
+        sessions = amount_of(harm.sessions_lost_per_year, "session")
         energy = amount(harm.energy_lost_kwh_per_year)
         parts.append(f"It loses about {sessions} a year ({share}), and {energy} kWh.")
     elif harm.energy_lost_kwh_per_year > _NOTABLE_SESSIONS * advice.today.energy_kwh_per_year:
@@ -166,11 +168,12 @@ def harm_text(action: Action, advice: Advice) -> str:
 def _delay_text(harm: Harm) -> str:
     minutes = harm.minutes_added_per_year
     if not harm.sessions_delayed_per_year or harm.sessions_delayed_per_year < 1:
-        return f"Drivers wait {amount(minutes)} minutes more in a year."
+        return f"Drivers wait {amount_of(minutes, 'minute')} more in a year."
     each_min = round(minutes / harm.sessions_delayed_per_year)
     each = counted(each_min, "minute") if each_min else "under a minute"
-    sessions = amount(harm.sessions_delayed_per_year)
-    return f"About {sessions} sessions a year take longer, by {each} on average."
+    sessions = amount_of(harm.sessions_delayed_per_year, "session")
+    take = "takes" if is_one(harm.sessions_delayed_per_year) else "take"
+    return f"About {sessions} a year {take} longer, by {each} on average."
 
 
 def in_brief(action: Action, advice: Advice) -> dict[str, str | bool]:
@@ -213,7 +216,8 @@ def details(action: Action, advice: Advice) -> str:
         before_kw = size(today.monthly_peak_kw or 0)
         parts.append(f"The monthly peak goes from {before_kw} to {size(action.peak_kw)} kW.")
     if action.sessions_per_year >= _NOTABLE_SESSIONS * today.sessions_per_year:
-        parts.append(f"The site has about {amount(action.sessions_per_year)} more sessions a year.")
+        more_sessions = amount_of(action.sessions_per_year, "more session")
+        parts.append(f"The site has about {more_sessions} a year.")
     if _lacks_its_cost(action) and action.gain_per_year.central > 0:
         unit, _ = _UNITS[action.kind]
         most = money(action.gain_per_year.central / _added(action, advice), advice)

@@ -24,6 +24,16 @@ def amount(value: float, sign: str = "") -> str:
     return f"{round(three_digits):{sign},}"
 
 
+def amount_of(value: float, noun: str) -> str:
+    """An amount with its noun: "1 session" or "1,940 sessions"."""
+    return f"1 {noun}" if is_one(value) else f"{amount(value)} {noun}s"
+
+
+def is_one(value: float) -> bool:
+    """Whether it is shown as 1, and so takes the singular."""
+    return amount(value) == "1"
+
+
 def money(value: float, advice: Advice) -> str:
     """An amount and its currency."""
     return with_currency(amount(value), advice)

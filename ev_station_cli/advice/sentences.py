@@ -8,6 +8,8 @@ from ev_station_advice.results import Advice, PeriodToday, Prediction
 from ev_station_cli.advice import action_words, price_words
 from ev_station_cli.advice.figures import (
     amount,
+    amount_of,
+    is_one,
     money,
 )
 
@@ -92,9 +94,10 @@ def queues(advice: Advice) -> str:
     condition = (
         f"If drivers wait {patience_min:.3g} minutes on average" if patience_min else "In the model"
     )
+    leave = "leaves" if is_one(now.lost_to_queue_per_year) else "leave"
     return (
-        f"{condition}, about {amount(now.lost_to_queue_per_year)} drivers a year "
-        f"({now.lost_to_queue_rate:.1%} of those who accept the price) leave because of a "
+        f"{condition}, about {amount_of(now.lost_to_queue_per_year, 'driver')} a year "
+        f"({now.lost_to_queue_rate:.1%} of those who accept the price) {leave} because of a "
         f"queue{_when_most_leave(now.periods)}."
     )
 

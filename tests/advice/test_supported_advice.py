@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,10 @@ import pytest
 from ev_station_advice import advise
 from ev_station_advice.actions.removal import supported_removal
 from ev_station_advice.remedies import apart
+from ev_station_advice.results import Harm
 from ev_station_advice.site import load_site
+from ev_station_cli.advice.action_words import harm_text
+from ev_station_cli.advice.sentences import queues
 from ev_station_env import Scenario
 
 from support.log_files import MONDAY, commuters, fit, visits
@@ -163,3 +167,24 @@ def test_a_finding_apart_from_its_options():
         "A kWh costs 0.5 at 'North--east'. It is low.",
         "Check --price. If so, pass --ports.",
     )
+
+
+@pytest.mark.parametrize(
+    ("count", "phrases"),
+    [
+        (1.2, ["loses about 1 session a", "1 session a year takes", "1 driver a", ") leaves "]),
+        (2.2, ["loses about 2 sessions a", "2 sessions a year take ", "2 drivers a", ") leave "]),
+    ],
+)
+def test_a_yearly_count_that_rounds_to_one_is_singular(count, phrases):
+    today = SimpleNamespace(
+        sessions_per_year=100,
+        is_lost_known=True,
+        lost_to_queue_per_year=count,
+        lost_to_queue_rate=count / 100,
+        periods=[],
+    )
+    advice = SimpleNamespace(today=today, trust=SimpleNamespace(patience_min=15))
+    harm = Harm.of_differences(sessions=-count, energy_kwh=-20, delay_min=30, delayed=count)
+    text = harm_text(SimpleNamespace(harm=harm), advice) + queues(advice)
+    assert [phrase for phrase in phrases if phrase not in text] == []

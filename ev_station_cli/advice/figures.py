@@ -3,7 +3,7 @@
 from ev_station_advice import Advice
 from ev_station_advice.logs.bills.fees import price_text
 from ev_station_advice.logs.tables.currencies import NO_CURRENCY
-from ev_station_advice.logs.tables.text import joined
+from ev_station_advice.logs.tables.text import counted, joined
 from ev_station_advice.logs.today.charges import Charges
 from ev_station_advice.results import Gain
 from ev_station_advice.tariff import PostedTariff, TariffKind
@@ -20,18 +20,22 @@ def amount(value: float, sign: str = "") -> str:
     """To three digits, as the rest would be noise. A `sign` of "+" marks gains too."""
     if abs(value) < 0.5:
         return "0"
-    three_digits = float(f"{value:.3g}")
-    return f"{round(three_digits):{sign},}"
+    return f"{_rounded(value):{sign},}"
 
 
 def amount_of(value: float, noun: str) -> str:
     """An amount with its noun: "1 session" or "1,940 sessions"."""
-    return f"1 {noun}" if is_one(value) else f"{amount(value)} {noun}s"
+    return counted(_rounded(value), noun)
 
 
 def is_one(value: float) -> bool:
     """Whether it is shown as 1, and so takes the singular."""
-    return amount(value) == "1"
+    return _rounded(value) == 1
+
+
+def _rounded(value: float) -> int:
+    three_digits = float(f"{value:.3g}")
+    return round(three_digits)
 
 
 def money(value: float, advice: Advice) -> str:

@@ -106,20 +106,8 @@ def make(scenario):
     Doomed()
     time.sleep(20)
 """
-
-
-@pytest.mark.parametrize(
-    "code", [SWALLOWS_ON_IMPORT, SWALLOWS_IN_A_FINALISER], ids=["import", "finaliser"]
-)
-def test_a_single_sigterm_is_never_lost(tmp_path, code):
-    (tmp_path / "own.py").write_text("import os, signal, time" + code)
-    with running(tmp_path, ["evaluate", "own:make", *SMALL], lambda: True) as job:
-        assert "Traceback" not in job.communicate()[1]
-    assert job.returncode == 130
-
-
+# Linking frees a module, and only `detach` keeps its Python object from freeing it again.
 STOPS_AS_CODE_IS_LINKED = """
-import signal, time
 from llvmlite.binding import parse_assembly
 def make(scenario):
     module = parse_assembly("")
@@ -133,9 +121,13 @@ def make(scenario):
 """
 
 
-def test_a_stop_in_the_compiler_frees_nothing_twice(tmp_path):
-    """Linking frees a module, and `detach` then tells its Python object not to."""
-    (tmp_path / "own.py").write_text(STOPS_AS_CODE_IS_LINKED)
+@pytest.mark.parametrize(
+    "code",
+    [SWALLOWS_ON_IMPORT, SWALLOWS_IN_A_FINALISER, STOPS_AS_CODE_IS_LINKED],
+    ids=["import", "finaliser", "compiler"],
+)
+def test_a_single_sigterm_is_never_lost(tmp_path, code):
+    (tmp_path / "own.py").write_text("import os, signal, time" + code)
     with running(tmp_path, ["evaluate", "own:make", *SMALL], lambda: True) as job:
         assert "Traceback" not in job.communicate()[1]
     assert job.returncode == 130

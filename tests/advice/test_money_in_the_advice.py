@@ -70,6 +70,7 @@ def test_vat_at_an_unknown_rate_is_said_first_and_no_tariff_is_written(quick_stu
     assert json.loads((tmp_path / "advice" / "advice.json").read_text())["tariff_to_post"] is None
 
 
+@pytest.mark.long
 def test_fees_count_in_whatever_changes_the_sessions_or_the_idle_time(few_cars):
     site = Scenario.load("roadside", **{"drivers.stay_min": 60})
     billing = Billing((0,), np.ones((1, 1)))

@@ -176,14 +176,9 @@ def play_random_site(seed):
     return keys, times, classes, result
 
 
-# Each fourth seed is of one variant of the kernel. Compiling one takes about 20 seconds, so this
-# file's quick tests use a store or smart charging only in the variant that has both.
-SEEDS = [
-    pytest.param(seed, marks=[] if seed % 4 == 3 else [pytest.mark.long]) for seed in range(60)
-]
-
-
-@pytest.mark.parametrize("seed", SEEDS)
+# A store and smart charging take long to compile, so no quick test plays them.
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(60))
 def test_a_second_simulator_agrees(seed):
     keys, times, classes, result = play_random_site(seed)
     site = Site(keys)
@@ -221,7 +216,8 @@ def test_a_second_simulator_agrees(seed):
     assert energy_in == pytest.approx(result.energy_kwh_per_hour + result.storage_loss_kwh_per_hour)
 
 
-@pytest.mark.parametrize("seed", SEEDS[:12])
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(12))
 def test_a_later_car_changes_no_earlier_charge(seed):
     keys, times, classes, whole = play_random_site(seed)
     for count in (3, 9):

@@ -78,7 +78,8 @@ def test_the_scenario_inside_stored_results_opens_whole(release, name):
     ("release", "name"),
     [
         ("release-2", "run"),
-        *product(["release-3"], ["run-memory", "run-belief"]),
+        pytest.param("release-3", "run-memory", marks=pytest.mark.long),
+        pytest.param("release-3", "run-belief", marks=pytest.mark.long),
         *product(["release-4"], ["run-soap", "run-rivals"]),
     ],
 )

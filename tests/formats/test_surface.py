@@ -63,7 +63,14 @@ def test_the_default_algorithm_is_still_ppo_without_a_hidden_market(scenario):
     assert default_algorithm(Scenario.load(scenario)) == "ppo"
 
 
-@each_release
+@pytest.mark.parametrize(
+    "release",
+    [  # The days of release 3 have a store, which takes long to compile.
+        pytest.param(folder, marks=[pytest.mark.long] if folder.name == "release-3" else [])
+        for folder in RELEASES
+    ],
+    ids=lambda folder: folder.name,
+)
 def test_its_seeds_play_the_same_days(release):
     recorded = stored(release, "trajectories")
     now = surface.trajectories(release, {name.split()[1] for name in recorded} - {"sample"})

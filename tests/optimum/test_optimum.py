@@ -26,6 +26,7 @@ def test_the_papers_station(penalty, reference):
     assert evaluate(policy, episodes=2000).profit_per_hour == pytest.approx(reference, rel=0.003)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("penalty", "least"), [(0.4, 333), (1, 317)])
 def test_threshold_comes_near(penalty, least):
     policy = Threshold(Scenario.load("paper", wait_penalty_per_min=penalty))
@@ -94,6 +95,7 @@ def test_the_bound_is_tighter_than_the_fluid_models(paper):
     assert lagrangian_bound(paper, 3).gain / 24 == pytest.approx(1.04 * 338.4, rel=0.003)
 
 
+@pytest.mark.long
 def test_a_large_station_gets_a_bound_and_optimal_says_so():
     scenario = steady(200, ports=50, parking_spaces=200, hours=4)
     with pytest.warns(UserWarning, match="optimal policy is not known.*threshold"):
@@ -111,6 +113,7 @@ def test_a_lot_that_binds_gets_a_bound():
     assert "lot" in solve_optimum(small).reason
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "scenario", [steady(0), steady(20, cost=50), steady(20, price_min=11, price_max=12)]
 )

@@ -44,6 +44,7 @@ def test_the_reference_optimum_is_found_and_earned():
     assert 33.17 + lead == pytest.approx(41.36, rel=0.003)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["paper", "roadside"])
 def test_formulas_turned_into_curves_earn_the_same(name):
     released = QBA(name)

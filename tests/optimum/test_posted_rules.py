@@ -7,6 +7,7 @@ from baselines import QBA, Greedy, Optimal, Threshold
 from ev_station_env import InputError, Replay, Scenario, evaluate
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("kind", "penalty", "reference"),
     [(Greedy, 0.4, 295.6), (QBA, 0.4, 295.3), (Greedy, 1, 263.2), (QBA, 1, 258.7)],

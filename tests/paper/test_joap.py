@@ -192,6 +192,7 @@ def test_solve_names_bad_input(cli, policy, cause):
     assert cause in result.err
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("penalty", "reference"), [(0.4, 324.7), (1, 309.9)])
 def test_a_free_tau_earns_the_reference_profit(penalty, reference):
     scenario = Scenario.load("paper", wait_penalty_per_min=penalty)

@@ -67,10 +67,20 @@ def test_lists_of_seeds_and_partial_resets():
         assert (ours == theirs).all()
 
 
+def opening_cars(env):
+    """What each station sees of its first five cars, as one row for each station."""
+    actions = np.ones(env.action_space.shape)
+    seen = [env.reset()[0]]
+    seen += [env.step(actions)[0] for _ in range(4)]
+    return np.hstack(seen)
+
+
 def test_unseeded_environments_play_different_days():
-    first = [gym.make_vec(CONTINUOUS, 3).reset()[0] for _ in range(2)]
-    singles = [gym.make(CONTINUOUS).reset()[0] for _ in range(2)]
-    assert len(np.unique(np.vstack([*first, *singles]), axis=0)) == 8
+    # One car cannot tell days apart: 1 pair of days in 200,000 begins alike in float32.
+    batches = [gym.make_vec(CONTINUOUS, 3) for _ in range(2)]
+    singles = [gym.make(CONTINUOUS) for _ in range(2)]
+    days = np.vstack([opening_cars(env) for env in batches + singles])
+    assert len(np.unique(days, axis=0)) == 8
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])

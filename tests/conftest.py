@@ -1,7 +1,10 @@
 import json
 import os
+import random
+import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from ev_station_cli.main import main
@@ -19,6 +22,21 @@ def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EV_STATION_CACHE", str(shared / "cache"))
         patch.setenv("SDL_VIDEODRIVER", "dummy")
+        yield
+
+
+@pytest.fixture(autouse=True)
+def _same_luck_on_every_run(request):
+    """What a test leaves unseeded is drawn from its name, so that chance cannot fail it."""
+    luck = random.Random(request.node.name)
+    random.seed(luck.getrandbits(32))
+    np.random.seed(luck.getrandbits(32))  # noqa: NPY002
+    torch_seed = luck.getrandbits(32)  # Drawn in any case, or later draws would depend on imports.
+    if "torch" in sys.modules:  # It is slow to import, and most tests do without it.
+        sys.modules["torch"].manual_seed(torch_seed)
+    with pytest.MonkeyPatch.context() as patch:
+        # NumPy takes the seed of each unseeded generator from this function.
+        patch.setattr("numpy.random.bit_generator.randbits", luck.getrandbits)
         yield
 
 
